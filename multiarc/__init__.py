@@ -1,0 +1,26 @@
+"""Distributed multi-arc orbit determination. Only the names in `__all__` are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from multiarc._version import __version__
+from multiarc.errors import InputError, MultiarcError
+
+if TYPE_CHECKING:
+    from multiarc.api import solve
+    from multiarc.pipeline.solution import Solution
+
+__all__ = ["InputError", "MultiarcError", "Solution", "__version__", "solve"]
+
+# Imported on first use, so that `multiarc --help` and the workers start quickly.
+_LAZY = {"solve": "multiarc.api", "Solution": "multiarc.pipeline.solution"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'multiarc' has no attribute '{name}'")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Time, units, frames, SPK files and encounter geometry."""

@@ -1,0 +1,46 @@
+"""Reference frames. Everything is integrated in J2000, which SPICE equates with the ICRF."""
+
+import functools
+import threading
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.errors import InputError
+
+# SPICE keeps global state, so every call to it in this package holds this lock.
+SPICE_LOCK = threading.RLock()
+
+_ALIASES = {"EME2000": "J2000", "ICRF": "J2000", "EMO2000": "ECLIPJ2000"}
+
+
+@functools.cache
+def canonical_frame(name: str) -> str:
+    """SPICE's name for one of its built-in inertial frames."""
+    import spiceypy
+
+    frame = _ALIASES.get(name.strip().upper(), name.strip().upper())
+    with SPICE_LOCK:
+        if not (frame.isascii() and frame and spiceypy.irfnum(frame)):
+            raise InputError(f"'{name}' is not a known inertial frame; use J2000 or ECLIPJ2000")
+    return frame
+
+
+@functools.cache
+def from_j2000(frame: str) -> Floats:
+    """The matrix that turns a J2000 vector into one in an inertial frame."""
+    import spiceypy
+
+    with SPICE_LOCK:
+        return np.array(spiceypy.irfrot(1, spiceypy.irfnum(canonical_frame(frame))))
+
+
+def to_rtn(states: Floats) -> Floats:
+    """Matrices (n, 3, 3) onto the radial, transverse and normal axes of states (n, 6)."""
+    radial = unit(states[:, :3])
+    normal = unit(np.cross(states[:, :3], states[:, 3:]))
+    return np.stack([radial, np.cross(normal, radial), normal], axis=1)
+
+
+def unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

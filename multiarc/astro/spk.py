@@ -1,0 +1,165 @@
+"""States from SPK files.
+
+Segments are evaluated by handle and never loaded into SPICE's kernel pool. So the caller's loaded
+kernels stay as they were, and none of them can stand in for a file that the run does not name.
+"""
+
+import os
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import spiceypy
+from spiceypy.utils.exceptions import SpiceyError
+
+from multiarc.arrays import Bools, Floats
+from multiarc.astro.frames import SPICE_LOCK, from_j2000
+from multiarc.astro.time import format_span, format_time
+from multiarc.errors import InputError, some_of
+
+_LONGEST_SPICE_PATH = 255
+_LONGEST_CHAIN = 20
+
+
+@dataclass(frozen=True)
+class _Segment:
+    path: Path
+    handle: int
+    descriptor: Floats
+    start: float
+    stop: float
+    center: int
+    frame: int
+
+    def states(self, et: Floats) -> Floats:
+        """J2000 states relative to the segment's own centre."""
+        try:
+            with SPICE_LOCK:
+                frame = spiceypy.irfnam(self.frame)
+                states = np.array([spiceypy.spkpvn(self.handle, self.descriptor, t)[1] for t in et])
+        except SpiceyError as error:
+            raise InputError(f"{self.path}: damaged SPK segment ({error.short})") from None
+        if not frame:
+            raise InputError(f"{self.path}: a segment's frame ({self.frame}) is not inertial")
+        return (states.reshape(-1, 2, 3) @ from_j2000(frame)).reshape(-1, 6)
+
+
+class Ephemerides:
+    """A list of open SPK files. As in SPICE, later files and later segments take precedence."""
+
+    def __init__(self, segments: dict[int, list[_Segment]]) -> None:
+        self._segments = segments
+
+    def states(self, target: int, center: int, et: Floats) -> Floats:
+        """Geometric J2000 states (n, 6) in km and km/s. Every time must be covered."""
+        states = self.states_where_covered(target, center, et)
+        missing = np.isnan(states[:, 0])
+        if missing.any():
+            raise InputError(self.coverage_message(target, center, float(et[missing][0])))
+        return states
+
+    def states_where_covered(self, target: int, center: int, et: Floats) -> Floats:
+        """As `states`, with NaN at the times that the files do not cover."""
+        result = np.full((len(et), 6), np.nan)
+        for up, in_up in self._chains(target, et, np.ones(len(et), bool)):
+            for down, rows in self._chains(center, et, in_up):
+                up_bodies = [target, *(segment.center for segment in up)]
+                down_bodies = [center, *(segment.center for segment in down)]
+                common = next((body for body in up_bodies if body in down_bodies), None)
+                if common is None:
+                    continue
+                result[rows] = 0.0
+                for segment in up[: up_bodies.index(common)]:
+                    result[rows] += segment.states(et[rows])
+                for segment in down[: down_bodies.index(common)]:
+                    result[rows] -= segment.states(et[rows])
+        return result
+
+    def coverage(self, body: int) -> list[tuple[float, float]]:
+        """The spans of ET in which some segment holds the body."""
+        spans: list[tuple[float, float]] = []
+        for start, stop in sorted((s.start, s.stop) for s in self._segments.get(body, [])):
+            if spans and start <= spans[-1][1]:
+                spans[-1] = (spans[-1][0], max(stop, spans[-1][1]))
+            else:
+                spans.append((start, stop))
+        return spans
+
+    def coverage_message(self, target: int, center: int, et: float) -> str:
+        """Why there is no state at this time, with the spans that are covered."""
+        for body in (target, center):
+            spans = self.coverage(body)
+            if spans and not any(start <= et <= stop for start, stop in spans):
+                files = some_of({s.path.name: None for s in self._segments[body]}, 3)
+                covered = some_of((format_span(*span) for span in spans), 3)
+                return (
+                    f"{format_time(et)} TDB is outside the coverage of body {body} in {files}: "
+                    f"{covered}"
+                )
+        if target not in self._segments:
+            return f"no file in `kernels` holds body {target}"
+        return f"no file in `kernels` links body {target} to {center} at {format_time(et)} TDB"
+
+    def _chains(
+        self, body: int, et: Floats, rows: Bools, depth: int = 0
+    ) -> Iterator[tuple[list[_Segment], Bools]]:
+        """Each sequence of segments from the body towards the root, and the times that use it."""
+        left = rows.copy()
+        for segment in reversed(self._segments.get(body, []) if depth < _LONGEST_CHAIN else []):
+            inside = left & (et >= segment.start) & (et <= segment.stop)
+            if inside.any():
+                left &= ~inside
+                for rest, used in self._chains(segment.center, et, inside, depth + 1):
+                    yield [segment, *rest], used
+        if left.any():
+            yield [], left
+
+
+@contextmanager
+def open_ephemerides(paths: Sequence[Path]) -> Iterator[Ephemerides]:
+    segments: dict[int, list[_Segment]] = defaultdict(list)
+    with ExitStack() as stack:
+        for path in paths:
+            if not is_spk(path):
+                raise InputError(f"{path}: not a binary SPK file")
+            name = stack.enter_context(_name_for_spice(path))
+            try:
+                with SPICE_LOCK:
+                    handle = spiceypy.dafopr(name)
+                    stack.callback(_close, handle)
+                    spiceypy.dafbfs(handle)
+                    while spiceypy.daffna():
+                        summary = np.array(spiceypy.dafgs()[:5])
+                        span, (body, center, frame, *_) = spiceypy.dafus(summary, 2, 6)
+                        segments[int(body)].append(
+                            _Segment(path, handle, summary, *span[:2], int(center), int(frame))
+                        )
+            except SpiceyError as error:
+                raise InputError(f"{path}: damaged SPK file ({error.short})") from None
+        yield Ephemerides(dict(segments))
+
+
+def is_spk(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(8) in (b"DAF/SPK ", b"NAIF/DAF")
+
+
+def _close(handle: int) -> None:
+    with SPICE_LOCK:
+        spiceypy.dafcls(handle)
+
+
+@contextmanager
+def _name_for_spice(path: Path) -> Iterator[str]:
+    """SPICE cuts long file names, so those are opened through a link."""
+    if len(os.fsencode(path)) <= _LONGEST_SPICE_PATH:
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "kernel.bsp")
+        link.symlink_to(path.resolve())
+        yield str(link)

@@ -1,0 +1,217 @@
+"""Times as TDB seconds past J2000 ("ET"), read from and written to other scales.
+
+One float64 resolves only 60 ns in 2017, so observation times are held in two parts and the models
+count from a whole second near them.
+"""
+
+import datetime
+import functools
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal
+
+import erfa
+import numpy as np
+
+from multiarc.arrays import Bools, Floats, Ints
+from multiarc.astro.units import DAY_S
+from multiarc.errors import InputError
+
+Notation = Literal["calendar", "jd", "seconds"]
+
+SCALES = {"TDB": "TDB", "ET": "TDB", "TT": "TT", "TDT": "TT", "TAI": "TAI", "UTC": "UTC"}
+_J2000_JD = 2451545
+_J2000_ORDINAL = datetime.date(2000, 1, 1).toordinal()
+_TT_MINUS_TAI_S = 32.184
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_CLOCK = r"(?:(?:T|\s+)(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d)(?P<fraction>[.,]\d*)?)?)?"
+_CALENDARS = [
+    re.compile(date + _CLOCK + r"\s*(?P<scale>Z|[A-Z]{2,4})?")
+    for date in (
+        r"(?P<y>\d{4})[-/](?P<m>\d\d?|[A-Z]{3})[-/](?P<d>\d\d?)",
+        r"(?P<y>\d{4})-(?P<doy>\d{3})",
+        r"(?P<d>\d\d?)[- ](?P<m>[A-Z]{3})[- ](?P<y>\d{4})",
+    )
+]
+
+
+@dataclass(frozen=True)
+class Times:
+    """TDB seconds past J2000, as whole seconds and the rest."""
+
+    whole: Floats
+    fraction: Floats
+
+    @classmethod
+    def from_et(cls, et: Floats) -> "Times":
+        whole = np.round(et)
+        return cls(whole, et - whole)
+
+    @property
+    def et(self) -> Floats:
+        return self.whole + self.fraction
+
+    def since(self, origin: float) -> Floats:
+        """Seconds after `origin`, with no loss of precision if that is a whole second."""
+        return (self.whole - origin) + self.fraction
+
+    def __len__(self) -> int:
+        return len(self.whole)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Times":
+        return Times(self.whole[rows], self.fraction[rows])
+
+
+def canonical_scale(name: str) -> str:
+    """TDB, TT, TAI or UTC, from any accepted spelling."""
+    if name.upper() not in SCALES:
+        raise InputError(f"unknown time scale '{name}'; use TDB (ET), TT, TAI or UTC")
+    return SCALES[name.upper()]
+
+
+def parse_time(text: str) -> float:
+    """ET of a calendar time that ends in its scale, such as "2013-02-25T00:00:00 TDB"."""
+    return float(_to_tdb(*_columns([_calendar(text, None)])).et[0])
+
+
+def parse_times(
+    texts: Sequence[str], notation: Notation, scale: str | None, place: Callable[[int], str]
+) -> Times:
+    """Read a column of times. `scale` may be None if each names its own; `place` names a row."""
+    read = {"calendar": _calendar, "jd": _julian_date, "seconds": _seconds}[notation]
+    rows = []
+    for row, text in enumerate(texts):
+        try:
+            rows.append(read(text, scale))
+        except InputError as error:
+            raise InputError(f"{place(row)}: {error}") from None
+    return _to_tdb(*_columns(rows))
+
+
+# Whole and fractional seconds past J2000 on a uniform scale, and whether that is TT (else TDB).
+_Reading = tuple[float, float, bool]
+
+
+def _columns(rows: Sequence[_Reading]) -> tuple[Floats, Floats, Bools]:
+    table = np.array(rows, dtype=np.float64).reshape(-1, 3)
+    return table[:, 0], table[:, 1], table[:, 2] > 0
+
+
+def _to_tdb(whole: Floats, fraction: Floats, is_tt: Bools) -> Times:
+    fraction[is_tt] += _tdb_minus_tt(whole[is_tt] + fraction[is_tt])
+    carry = np.round(fraction)
+    return Times(whole + carry, fraction - carry)
+
+
+def _tdb_minus_tt(seconds: Floats | float) -> Floats:
+    return erfa.dtdb(float(_J2000_JD), seconds / DAY_S, 0.0, 0.0, 0.0, 0.0)
+
+
+def _reading(day: int, second: int, fraction: float, scale: str | None) -> _Reading:
+    """`day` counts from 2000-01-01 and `second` from that day's midnight."""
+    if scale is None:
+        raise InputError("the time scale is not stated; add TDB or UTC")
+    if scale == "UTC":
+        second += _leap_seconds(day)
+    if scale in ("UTC", "TAI"):
+        fraction += _TT_MINUS_TAI_S
+    return day * 86400 - 43200 + second, fraction, scale != "TDB"
+
+
+def _calendar(text: str, scale: str | None) -> _Reading:
+    tidy = text.strip().upper()
+    match = next(filter(None, (pattern.fullmatch(tidy) for pattern in _CALENDARS)), None)
+    if not match:
+        raise InputError(f"cannot read the time '{text}'; write it like 2014-12-10T22:27:42")
+    part = match.groupdict()
+    if part["scale"]:
+        own = "UTC" if part["scale"] == "Z" else canonical_scale(part["scale"])
+        if scale not in (None, own):
+            raise InputError(f"'{text}' is in {own}, but the times were declared to be {scale}")
+        scale = own
+    try:
+        if part.get("doy"):
+            date = datetime.date(int(part["y"]), 1, 1) + datetime.timedelta(int(part["doy"]) - 1)
+            if date.year != int(part["y"]):
+                raise ValueError
+        else:
+            month = int(part["m"]) if part["m"].isdigit() else _MONTHS.index(part["m"]) + 1
+            date = datetime.date(int(part["y"]), month, int(part["d"]))
+    except (ValueError, OverflowError):
+        raise InputError(f"'{text}' is not a date of the calendar") from None
+    day = date.toordinal() - _J2000_ORDINAL
+    hour, minute, second = (int(part[name] or 0) for name in ("h", "min", "s"))
+    at_leap = (hour, minute, second, scale) == (23, 59, 60, "UTC") and (
+        _leap_seconds(day + 1) > _leap_seconds(day)
+    )
+    if hour > 23 or minute > 59 or (second > 59 and not at_leap):
+        raise InputError(f"'{text}' is not a time of that day")
+    fraction = float("0" + (part["fraction"] or "").replace(",", "."))
+    return _reading(day, hour * 3600 + minute * 60 + second, fraction, scale)
+
+
+def _split_decimal(text: str) -> tuple[int, float]:
+    """A decimal number as its whole and fractional parts, without rounding to one float."""
+    whole, _, digits = text.strip().partition(".")
+    if whole.isdecimal() and digits.isdecimal() and len(whole) < 15:
+        return int(whole), float("0." + digits)
+    try:
+        number = Decimal(text.strip().upper().replace("D", "E"))
+        if abs(number) < 1e15:
+            return int(number), float(number - int(number))
+    except ArithmeticError:
+        pass
+    raise InputError(f"cannot read the time '{text}' as a number")
+
+
+def _julian_date(text: str, scale: str | None) -> _Reading:
+    days, fraction = _split_decimal(text)
+    if not 2_000_000 < days < 3_000_000:
+        raise InputError(f"{text} is not a Julian date, which is near 2451545")
+    carry, seconds = divmod(fraction * DAY_S + 43200, DAY_S)
+    return _reading(days - _J2000_JD + int(carry), 0, seconds, scale)
+
+
+def _seconds(text: str, scale: str | None) -> _Reading:
+    if scale == "UTC":
+        raise InputError("a count of UTC seconds is ambiguous across leap seconds; use TDB")
+    whole, fraction = _split_decimal(text)
+    return _reading(0, whole + 43200, fraction, scale)
+
+
+@contextmanager
+def _no_future_leap_warning() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)
+        yield
+
+
+@functools.cache
+def _leap_seconds(day: int) -> int:
+    """TAI - UTC on a day counted from 2000-01-01."""
+    date = datetime.date.fromordinal(day + _J2000_ORDINAL)
+    if date.year < 1972:
+        raise InputError("UTC before 1972 is not supported; use TDB")
+    with _no_future_leap_warning():
+        return int(erfa.dat(date.year, date.month, date.day, 0.0))
+
+
+def format_time(et: float, scale: Literal["TDB", "UTC"] = "TDB", decimals: int = 0) -> str:
+    """ISO calendar time, without the scale's name."""
+    days, seconds = divmod(et, DAY_S)
+    julian = (_J2000_JD + days, seconds / DAY_S)
+    with _no_future_leap_warning():
+        if scale == "UTC":
+            tai_s = seconds - _tdb_minus_tt(et) - _TT_MINUS_TAI_S
+            julian = erfa.taiutc(julian[0], tai_s / DAY_S)
+        year, month, day, clock = erfa.d2dtf(scale, decimals, *julian)
+    text = f"{year:04}-{month:02}-{day:02}T{clock['h']:02}:{clock['m']:02}:{clock['s']:02}"
+    return text + (f".{clock['f']:0{decimals}}" if decimals else "")
+
+
+def format_span(start: float, stop: float) -> str:
+    return f"{format_time(start)} to {format_time(stop)} TDB"

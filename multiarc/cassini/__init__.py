@@ -1,0 +1,1 @@
+"""Data only: constants, the flyby catalogue and run files for Cassini at Saturn."""

@@ -1,0 +1,119 @@
+"""The `multiarc` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from multiarc._version import __version__
+from multiarc.errors import InputError, MultiarcError, suggestion
+
+EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
+
+app = typer.Typer(
+    help="Multi-arc orbit determination on dask.\n\n"
+    "Exit status: 0 converged, 2 bad input, 3 not converged, 1 anything else.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the result goes.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local worker processes. Default: one per core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a run-file key. Repeatable."),
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"multiarc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def solve(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A TOML file, or an example's name.")],
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Where the run's relative paths start. Default: the run file's folder, "
+            "or kernels/ for an example.",
+        ),
+    ] = None,
+    out: Out = Path("out"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Solve a run file or a built-in example."""
+    from multiarc.cli.terminal import Terminal
+
+    with Terminal() as terminal:
+        from multiarc.api import solve_showing
+        from multiarc.pipeline.run_file import parse_setting
+
+        changes = dict(map(parse_setting, settings or []))
+        solution = solve_showing(terminal, run, data, out, changes, scheduler, workers)
+    terminal.show_result(solution.summary, out)
+    if not solution.converged:
+        raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+@app.command()
+def demo(
+    out: Out = Path("out"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Simulate a whole tour and solve it. Needs no files and no network."""
+    from multiarc.pipeline import files
+
+    solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
+) -> None:
+    """List the built-in run files, or print one."""
+    import tomllib
+
+    from multiarc.pipeline import files
+
+    known = files.bases()
+    if name is None:
+        for key, path in known.items():
+            use = "solve" if key in files.examples() else "extend"
+            print(f"{key:18} to {use:7} {tomllib.loads(path.read_text('utf-8'))['title']}")
+    elif name in known:
+        print(known[name].read_text("utf-8"), end="")
+    else:
+        raise InputError(f"there is no example '{name}'{suggestion(name, known)}")
+
+
+def main() -> None:
+    try:
+        app(prog_name="multiarc")
+    except (MultiarcError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILURE)

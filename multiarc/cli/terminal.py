@@ -1,0 +1,98 @@
+"""Live progress and the closing summary."""
+
+from pathlib import Path
+from typing import Any
+
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+
+from multiarc.pipeline.progress import Iteration, Progress
+from multiarc.report import wording
+
+_MOST_PARAMETERS = 30
+
+
+class Terminal(Progress):
+    """Draws a bar on a terminal. In a log file, only the lines that stay are written."""
+
+    def __init__(self) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False)
+        self._bar = bars.Progress(
+            bars.SpinnerColumn(),
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TextColumn("{task.fields[count]}"),
+            console=self._console,
+            transient=True,
+            refresh_per_second=5,
+            disable=not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("Starting", total=None, count="")
+        self._done, self._total = 0, 0
+
+    def __enter__(self) -> "Terminal":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def note(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)
+
+    def stage(self, text: str, total: int | None = None) -> None:
+        self._bar.remove_task(self._task)
+        self._task = self._bar.add_task(text, total=total, count="")
+        self._done, self._total = 0, total or 0
+
+    def advance(self) -> None:
+        self._done += 1
+        self._bar.update(self._task, advance=1, count=f"{self._done}/{self._total} arcs")
+
+    def iteration(self, record: Iteration) -> None:
+        if record.number == 1:
+            self.note("iteration  weighted rms  step (sigmas)")
+        rms, step = (
+            "-" if x is None else f"{x:.4g}" for x in (record.weighted_rms, record.step_length)
+        )
+        self.note(f"{record.number:9}  {rms:>12}  {step:>13}  {record.action}")
+
+    def show_result(self, summary: dict[str, Any], out: Path) -> None:
+        self.note("")
+        if summary["parameters"]:
+            self._console.print(_parameter_table(summary))
+            self.note("")
+        for line in [*wording.findings(summary), *summary["notes"], *summary["warnings"]]:
+            self.note(line)
+        self.note(f"{wording.verdict(summary)} The report is {out / 'report.html'}")
+
+
+def _parameter_table(summary: dict[str, Any]) -> Table:
+    """If they are many, the states of the moons that the run is not about are left out."""
+    parameters = summary["parameters"]
+    names = list(parameters)
+    if len(names) > _MOST_PARAMETERS:
+        names = [
+            n
+            for n in names
+            if parameters[n]["unit"] not in ("km", "km/s")
+            or n.partition(".")[0] in summary["orbits"]
+        ]
+    names = names[:_MOST_PARAMETERS]
+    header, rows = wording.parameter_rows(summary, names)
+    left_out = len(parameters) - len(names)
+    table = Table(
+        box=None,
+        caption=f"and {left_out} more in summary.json" if left_out else None,
+        caption_justify="left",
+        pad_edge=False,
+    )
+    for title in header:
+        table.add_column(
+            title, justify="left" if title in ("parameter", "unit") else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*row)
+    return table

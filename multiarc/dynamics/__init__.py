@@ -1,0 +1,1 @@
+"""The motion of moons and spacecraft, with its partial derivatives."""

@@ -1,0 +1,55 @@
+"""What a force on a spacecraft must provide.
+
+A force is evaluated at many times at once, in plain numpy or its own kernel. The integrator knows
+nothing else about it.
+"""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from multiarc.arrays import Floats
+from multiarc.estimation.parameters import Values
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where a force is wanted: n points of a trajectory, in J2000 about the barycentre."""
+
+    origin: float
+    seconds: Floats
+    position: Floats
+    velocity: Floats
+    # (n, bodies, 3), in the order of the system's bodies.
+    bodies: Floats
+
+    @property
+    def et(self) -> Floats:
+        return self.origin + self.seconds
+
+
+@dataclass
+class Acceleration:
+    """`value` (n, 3) in km/s2 and its partials. Any that is left out is zero.
+
+    `by_position` and `by_velocity` are (n, 3, 3). `by_body` holds partials (n, 3, 3) by a body's
+    position, and `by_parameter` partials (n, 3) per unit of a parameter.
+    """
+
+    value: Floats
+    by_position: Floats | None = None
+    by_velocity: Floats | None = None
+    by_body: dict[int, Floats] = field(default_factory=dict)
+    by_parameter: dict[str, Floats] = field(default_factory=dict)
+
+
+class Force(Protocol):
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The parameters that it reads."""
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """Times in seconds from the arc's origin at which it jumps."""
+
+    def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
+        """`by_parameter` need only hold the `wanted` names."""

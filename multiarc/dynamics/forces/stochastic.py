@@ -1,0 +1,55 @@
+"""An unknown acceleration that is constant in J2000 within each of a series of batches."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.dynamics.forces.base import Acceleration, Points
+from multiarc.estimation.parameters import Correlation, Parameter, Values
+
+UNIT = "km/s2"
+
+
+@dataclass(frozen=True)
+class StochasticAcceleration:
+    """Batch k lasts from `starts[k]` to `stops[k]`, in seconds from the arc's origin.
+
+    Batches ascend and may leave gaps. Their parameters are `<name>.<k>.x`, `.y` and `.z`.
+    """
+
+    name: str
+    starts: tuple[float, ...]
+    stops: tuple[float, ...]
+
+    @functools.cached_property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{k}.{axis}" for k in range(len(self.starts)) for axis in "xyz")
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return self.starts + self.stops
+
+    def parameters(self, sigmas: Floats) -> list[Parameter]:
+        """Solved, with a prior of zero and one sigma for each batch."""
+        pairs = zip(self.parameter_names, np.repeat(sigmas, 3), strict=True)
+        return [Parameter(name, UNIT, 0.0, float(s), "solve", (self.name,)) for name, s in pairs]
+
+    def correlation(self, time_constant_s: float, estimate_scale: bool) -> Correlation:
+        """exp(-dt / tau) between the batches' middles, on each axis. A tau of 0 is white noise."""
+        middles = np.add(self.starts, self.stops) / 2
+        apart = np.abs(np.subtract.outer(middles, middles))
+        between = np.exp(-apart / time_constant_s) if time_constant_s else np.eye(len(middles))
+        matrix = np.kron(between, np.eye(3))
+        return Correlation(self.name, self.parameter_names, matrix, True, estimate_scale)
+
+    def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
+        names, seconds = self.parameter_names, points.seconds[:, None]
+        active = ((seconds >= self.starts) & (seconds < self.stops)).astype(np.float64)
+        result = Acceleration(active @ np.reshape([values[name] for name in names], (-1, 3)))
+        axes = np.eye(3)
+        for index, name in enumerate(names):
+            if name in wanted:
+                result.by_parameter[name] = active[:, index // 3, None] * axes[index % 3]
+        return result

@@ -1,0 +1,79 @@
+"""Where everything in an arc is, with partials: all that an observable needs to know."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from multiarc.arrays import Floats
+from multiarc.dynamics.bodies import BARYCENTER
+from multiarc.dynamics.collocation import Panels
+from multiarc.dynamics.spacecraft import Spacecraft, Surroundings, fly
+from multiarc.dynamics.spacecraft_partials import partials_along
+from multiarc.dynamics.system_partials import Window
+from multiarc.estimation.parameters import Values
+
+
+class Geometry:
+    """Flies the arc's spacecraft. States are J2000, barycentric, at seconds from `origin`."""
+
+    def __init__(
+        self,
+        origin: float,
+        spacecraft: Sequence[Spacecraft],
+        around: Surroundings,
+        window: Window,
+        values: Values,
+        columns: Mapping[str, int],
+    ) -> None:
+        self.origin = origin
+        self.columns = columns
+        self.trajectories: dict[str, Panels] = {}
+        self._window = window
+        self._bodies = {body.name: index for index, body in enumerate(around.bodies)}
+        self._partials: dict[str, Panels] = {}
+        for craft in spacecraft:
+            pieces = fly(craft, around, values)
+            self.trajectories[craft.name] = Panels.joined([piece.panels for piece in pieces])
+            self._partials[craft.name] = partials_along(craft, pieces, window, values, columns)
+
+    def states(self, name: str, seconds: Floats) -> Floats:
+        """(n, 6) of a spacecraft, a body or the barycentre, in km and km/s."""
+        if name in self.trajectories:
+            return self.trajectories[name].at(seconds)[:, :, 0]
+        if name == BARYCENTER:
+            return np.zeros((len(seconds), 6))
+        return self._window.positions.column(self._bodies[name]).states(self.origin, seconds)
+
+    def partials(self, name: str, seconds: Floats) -> Floats:
+        """(n, 6, columns): the partials of `states`."""
+        if name in self._partials:
+            return self._partials[name].at(seconds)
+        result = np.zeros((len(seconds), 6, len(self.columns)))
+        if name != BARYCENTER and self._window.columns:
+            table = self._window.partials.column(self._bodies[name])
+            places = [self.columns[column] for column in self._window.columns]
+            result[:, :, places] = table.states(self.origin, seconds)
+        return result
+
+    def closest_approach(self, craft: str, body: str) -> tuple[float, Floats] | None:
+        """The time and relative state of the nearest pass, if the arc holds one."""
+
+        def relative(seconds: Floats) -> Floats:
+            return self.states(craft, seconds) - self.states(body, seconds)
+
+        def opening(second: float) -> float:
+            state = relative(np.array([second]))[0]
+            return float(state[:3] @ state[3:])
+
+        edges = self.trajectories[craft].edges
+        states = relative(edges)
+        closing = np.einsum("ni,ni->n", states[:, :3], states[:, 3:]) < 0
+        turns = np.flatnonzero(closing[:-1] & ~closing[1:])
+        if not len(turns):
+            return None
+        panel = turns[np.argmin(np.linalg.norm(states[turns, :3], axis=1))]
+        # The margin covers a closest approach that falls on an edge.
+        low, high = max(edges[panel] - 1e-3, edges[0]), min(edges[panel + 1] + 1e-3, edges[-1])
+        second = brentq(opening, low, high, xtol=1e-7)
+        return second, relative(np.array([second]))[0]

@@ -1,0 +1,97 @@
+"""Lays out a spacecraft's panels, with a first guess of its motion under point masses alone."""
+
+import math
+
+import numpy as np
+
+from multiarc.astro.table import POINTS, combine, stencil
+from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out2, Out3
+from multiarc.dynamics.collocation import NODES
+
+_GUESS_ROUNDS = 4
+
+
+@Kernel
+def lay_panels(
+    nodes: InIndex,
+    bodies: In2,
+    origin_node: int,
+    origin_rest: float,
+    step: float,
+    gm: In1,
+    members: int,
+    fineness: float,
+    stops: In1,
+    kicks: In2,
+    fractions: In1,
+    once: In2,
+    twice: In2,
+    state: Out1,
+    edges: Out1,
+    panel_kicks: Out2,
+    accelerations: Out3,
+) -> int:
+    """Go from `stops[0]` through the other stops until `edges` is full. Returns the panel count.
+
+    `kicks[i]` is added to the velocity on leaving `stops[i]`. A panel lasts `fineness` times the
+    shortest time in which the spacecraft's distance from any body can change by its own size.
+    """
+    weights, at = np.empty(POINTS), np.empty((NODES, bodies.shape[1]))
+    here, rate = np.empty(bodies.shape[1]), np.empty(bodies.shape[1])
+    position = np.empty(3)
+    edges[0], stop = stops[0], 0
+    for panel in range(len(accelerations)):
+        time = edges[panel]
+        for i in range(3):
+            panel_kicks[panel, i] = kicks[stop, i] if time == stops[stop] else 0.0
+            state[3 + i] += panel_kicks[panel, i]
+        offset = (origin_rest + time) / step
+        combine(bodies, stencil(nodes, origin_node, offset, False, weights), weights, here)
+        combine(bodies, stencil(nodes, origin_node, offset, True, weights), weights, rate)
+        # The bodies' own orbits set the longest panel.
+        pace = 0.1 / step
+        for body in range(members):
+            distance = speed = 0.0
+            for i in range(3):
+                distance += (state[i] - here[3 * body + i]) ** 2
+                speed += (state[3 + i] - rate[3 * body + i] / step) ** 2
+            if gm[body] > 0:
+                pace = max(pace, math.sqrt((speed + gm[body] / math.sqrt(distance)) / distance))
+        # Equal shares of the way to the next stop leave no sliver before it.
+        remaining = stops[stop + 1] - time
+        shares = np.ceil(abs(remaining) * pace / fineness)
+        if shares > 1:
+            # Binary fractions of a second add to any ET exactly.
+            edges[panel + 1] = np.rint((time + remaining / shares) * 2**20) / 2**20
+        else:
+            stop += 1
+            edges[panel + 1] = stops[stop]
+        h, guess = edges[panel + 1] - time, accelerations[panel]
+        for node in range(NODES):
+            offset = (origin_rest + time + h * fractions[node]) / step
+            combine(bodies, stencil(nodes, origin_node, offset, False, weights), weights, at[node])
+        for turn in range(_GUESS_ROUNDS):
+            for node in range(NODES):
+                for i in range(3):
+                    bend = 0.0
+                    for j in range(NODES if turn else 0):
+                        bend += twice[node, j] * guess[j, i]
+                    position[i] = state[i] + h * (fractions[node] * state[3 + i] + h * bend)
+                    guess[node, i] = 0.0
+                for body in range(members):
+                    square = 0.0
+                    for i in range(3):
+                        square += (at[node, 3 * body + i] - position[i]) ** 2
+                    pull = gm[body] / (square * math.sqrt(square))
+                    for i in range(3):
+                        guess[node, i] += pull * (at[node, 3 * body + i] - position[i])
+        for i in range(3):
+            gain = bend = 0.0
+            for j in range(NODES):
+                gain += once[NODES, j] * guess[j, i]
+                bend += twice[NODES, j] * guess[j, i]
+            state[i] += h * (state[3 + i] + h * bend)
+            state[3 + i] += h * gain
+        if stop == len(stops) - 1:
+            return panel + 1
+    return len(accelerations)

@@ -1,0 +1,107 @@
+"""Partials of a spacecraft's trajectory, by its variational equations on the same panels.
+
+A global parameter acts twice: directly in the forces, and through the positions of the bodies.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.astro.table import POINTS, stencil
+from multiarc.compiled import In1, In3, InIndex, Kernel, Out3
+from multiarc.dynamics.bodies import state_names
+from multiarc.dynamics.collocation import Panels, solve_linear
+from multiarc.dynamics.spacecraft import Piece, Spacecraft, total
+from multiarc.dynamics.system_partials import Window
+from multiarc.estimation.parameters import Values
+
+
+def partials_along(
+    craft: Spacecraft,
+    pieces: Sequence[Piece],
+    window: Window,
+    values: Values,
+    columns: Mapping[str, int],
+) -> Panels:
+    """Partials of position and velocity by `columns`, which must include the window's."""
+    system_columns = [columns[name] for name in window.columns]
+    at_epoch = np.zeros((6, len(columns)))
+    for row, name in enumerate(state_names(craft.owner)):
+        if name in columns:
+            at_epoch[row, columns[name]] = 1.0
+    if craft.center is not None:
+        center = window.partials.column(craft.center)
+        at_epoch[:, system_columns] += center.states(craft.origin, np.array([craft.epoch]))[0]
+
+    parts, start, wanted = [], at_epoch, frozenset(columns)
+    for piece in pieces:
+        times, lengths = piece.panels.times, piece.panels.lengths
+        forces = [force.evaluate(piece.points, values, wanted) for force in craft.forces]
+        forcing = np.zeros((len(piece.points.seconds), 3, len(columns)))
+        by_bodies = np.zeros((len(forcing), 3, window.partials.values.shape[1], 3))
+        for force in forces:
+            for name in wanted.intersection(force.by_parameter):
+                forcing[:, :, columns[name]] += force.by_parameter[name]
+            for body, matrix in force.by_body.items():
+                by_bodies[:, :, body] += matrix
+        if system_columns:
+            forcing[:, :, system_columns] += _through_bodies(piece, window, by_bodies)
+        starts, accelerations, _ = solve_linear(
+            lengths,
+            at_epoch if times[0] == craft.epoch else start,
+            _kicks(craft, piece, columns),
+            forcing,
+            total([force.by_position for force in forces]),
+            total([force.by_velocity for force in forces]),
+        )
+        parts.append(Panels(times, lengths, starts[:-1], accelerations))
+        start = starts[-1]
+    return Panels.joined(parts)
+
+
+def _kicks(craft: Spacecraft, piece: Piece, columns: Mapping[str, int]) -> Floats:
+    signs = craft.kick_signs(piece.panels.times, piece.panels.lengths[0])
+    kicks = np.zeros((len(signs), 3, len(columns)))
+    for impulse, sign in zip(craft.impulses, signs.T, strict=True):
+        for axis, name in enumerate(impulse.parameter_names):
+            if name in columns:
+                kicks[:, axis, columns[name]] = sign
+    return kicks
+
+
+def _through_bodies(piece: Piece, window: Window, by_bodies: Floats) -> Floats:
+    table, count = window.partials, len(by_bodies)
+    node, rest = table.grid.split(piece.points.origin)
+    result = np.zeros((count, 3, len(window.columns)))
+    _chain_rule(
+        table.nodes,
+        table.values.reshape(len(table.nodes), -1, len(window.columns)),
+        node,
+        (rest + piece.points.seconds) / table.grid.step,
+        by_bodies.reshape(count, 3, -1),
+        result,
+    )
+    return result
+
+
+@Kernel
+def _chain_rule(
+    nodes: InIndex, partials: In3, node: int, offsets: In1, by_bodies: In3, result: Out3
+) -> None:
+    """Multiply `by_bodies` by the interpolated partials, without ever storing those."""
+    weights = np.empty(POINTS)
+    rows, columns = partials.shape[1:]
+    moved = np.empty(columns)
+    for point in range(len(offsets)):
+        first = stencil(nodes, node, offsets[point], False, weights)
+        for row in range(rows):
+            for column in range(columns):
+                value = 0.0
+                for j in range(POINTS):
+                    value += weights[j] * partials[first + j, row, column]
+                moved[column] = value
+            for axis in range(3):
+                factor = by_bodies[point, axis, row]
+                for column in range(columns):
+                    result[point, axis, column] += factor * moved[column]

@@ -1,0 +1,172 @@
+"""Partials of the bodies' positions by the solved parameters, from the variational equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats, Ints
+from multiarc.astro.table import Table
+from multiarc.dynamics import moon_steps
+from multiarc.dynamics.bodies import state_names
+from multiarc.dynamics.rotation import POLE_UNITS
+from multiarc.dynamics.stormer import stormer
+from multiarc.dynamics.system import System, Track
+from multiarc.estimation.parameters import Values
+
+# Jacobians are made this many at a time, so that they stay in the processor's cache.
+_BATCH = 32
+
+
+@dataclass(frozen=True)
+class TrackPartials:
+    """Partials of the moons' positions (nodes, 3 * moons, columns) at some nodes of a stretch.
+
+    `end` holds those of the positions and then the velocities at its last node. `bodies` repeats
+    the track's positions at `nodes`, so that no arc needs the whole track.
+    """
+
+    nodes: Ints
+    bodies: Floats
+    positions: Floats
+    end: Floats
+
+
+@dataclass(frozen=True)
+class Window:
+    """What an arc needs of the system: positions (bodies, 3) and partials (members, 3, columns)."""
+
+    positions: Table
+    partials: Table
+    columns: tuple[str, ...]
+
+
+def system_parameters(system: System) -> list[str]:
+    """The parameters that can move some body of the system."""
+    if not system.moving:
+        members = system.bodies[: system.members]
+        return [body.gm for body in members] if system.planet_follows else []
+    return [*_state_rows(system), *_forcing_columns(system)]
+
+
+def _state_rows(system: System) -> list[str]:
+    names = [state_names(moon.name) for moon in system.moons]
+    return [name for part in (slice(3), slice(3, 6)) for six in names for name in six[part]]
+
+
+def _forcing_columns(system: System) -> dict[str, tuple[int, float]]:
+    """For each constant, its column in the compiled forcing matrix and that column's scale."""
+    columns = {body.gm: (i, 1.0) for i, body in enumerate(system.bodies)}
+    zonals, rotation = system.zonal_scales(), system.bodies[0].rotation
+    for degree, (name, scale) in zonals.items():
+        columns[name] = (len(system.bodies) + degree, scale)
+    if zonals and rotation:
+        for i, name in enumerate(rotation.names[: len(POLE_UNITS)]):
+            columns[name] = (len(system.bodies) + max(zonals) + 1 + i, 1.0)
+    return columns
+
+
+def across_stretch(
+    system: System, values: Values, columns: Sequence[str], track: Track, nodes: Ints
+) -> TrackPartials:
+    """Partials by the states at the stretch's own start, then by the constants in `columns`."""
+    stretch, size = track.stretch, 3 * system.moving
+    offsets = stretch.offsets(nodes)
+    owned = (stretch.nodes[offsets], track.positions[offsets])
+    if not columns:
+        empty = np.zeros((len(offsets), size, 2 * size))
+        return TrackPartials(*owned, empty, np.zeros((2 * size, 2 * size)))
+    forcing = _forcing_columns(system)
+    chosen = np.array([forcing[name][0] for name in columns if name in forcing], dtype=np.int64)
+    scales = np.array([forcing[name][1] for name in columns if name in forcing], dtype=np.float64)
+    et, rotation = system.grid.times(stretch.nodes), system.bodies[0].rotation
+    poles, constants = system.poles(values, et), system.constants(values)
+    tilts = rotation.pole_partials(values, et) if rotation else np.zeros((len(et), 0, 3))
+    jacobians = np.empty((_BATCH, size, size))
+    forcings = np.empty((_BATCH, size, len(system.bodies) + len(constants[3]) + tilts.shape[1]))
+
+    def linearize(batch: slice) -> tuple[Floats, Floats]:
+        positions = track.positions[batch]
+        moon_steps.linearize_at(
+            positions, *constants, poles[batch], tilts[batch], jacobians, forcings
+        )
+        return jacobians[: len(positions)], forcings[: len(positions)]
+
+    method, h = stormer(moon_steps.PARTIALS_ORDER), stretch.direction * system.grid.step
+    first_jacobians, first_forcings = linearize(slice(method.order))
+    forced = np.zeros((method.order, size, 2 * size + len(chosen)))
+    forced[:, :, 2 * size :] = first_forcings[:, :, chosen] * scales
+    identity = np.eye(2 * size, forced.shape[2])
+    first, history, difference = method.start(
+        identity[:size], identity[size:], h, lambda trial: first_jacobians @ trial + forced
+    )
+
+    slots = np.full(len(et), -1)
+    slots[offsets] = np.arange(len(offsets))
+    kept = np.empty((len(offsets), *difference.shape))
+    early = offsets < method.order
+    kept[early] = first[offsets[early]]
+    partials, coefficients = first[-1].copy(), h * h * method.numerators / method.denominator
+    for node in range(method.order, len(et), _BATCH):
+        moon_steps.step_partials(
+            *linearize(slice(node, node + _BATCH)),
+            node, chosen, scales, coefficients, partials, difference, history, slots, kept,
+        )  # fmt: skip
+    newest_first = history[(stretch.length - np.arange(method.order)) % method.order]
+    end = np.vstack([partials, method.velocity(difference, newest_first, h)])
+    return TrackPartials(*owned, kept, end)
+
+
+def chain(
+    system: System, columns: Sequence[str], local: TrackPartials, previous: TrackPartials | None
+) -> TrackPartials:
+    """Turn a stretch's own partials into partials by `columns`, given the stretch before it."""
+    forcing = _forcing_columns(system)
+    rows = [*_state_rows(system), *(name for name in columns if name in forcing)]
+    start = np.equal.outer(rows, np.array(columns, dtype=str)).astype(np.float64)
+    if previous:
+        start[: len(previous.end)] = previous.end
+    positions = np.tensordot(local.positions, start, 1)
+    return TrackPartials(local.nodes, local.bodies, positions, local.end @ start)
+
+
+def window(
+    system: System,
+    values: Values,
+    columns: tuple[str, ...],
+    chained: Sequence[TrackPartials],
+    nodes: Ints,
+) -> Window:
+    """Gather some nodes from the stretches that own them."""
+    shape = (len(nodes), len(system.bodies), 3)
+    positions = np.full(shape, np.nan) if system.moving else _tabulated(system, values, nodes)
+    partials = np.zeros((len(nodes), system.members, 3, len(columns)))
+    for piece in chained:
+        _, here, there = np.intersect1d(nodes, piece.nodes, True, return_indices=True)
+        positions[here] = piece.bodies[there]
+        partials[here, 1 : 1 + system.moving] = piece.positions[there].reshape(
+            len(here), system.moving, 3, len(columns)
+        )
+    if system.planet_follows:
+        gm = system.gm(values)[: system.members]
+        partials[:, 0] = -np.einsum("b,nbic->nic", gm / gm[0], partials)
+        for index, body in enumerate(system.bodies[: system.members]):
+            if body.gm in columns:
+                partials[:, 0, :, columns.index(body.gm)] -= positions[:, index] / gm[0]
+    return Window(
+        Table(system.grid, nodes, positions), Table(system.grid, nodes, partials), columns
+    )
+
+
+def _tabulated(system: System, values: Values, nodes: Ints) -> Floats:
+    """The positions in a system where no moon is integrated."""
+    positions = np.zeros((len(nodes), len(system.bodies), 3))
+    for indices, table in system.tables:
+        if table.grid == system.grid:
+            positions[:, indices] = table.values[np.searchsorted(table.nodes, nodes)]
+        else:
+            positions[:, indices] = table.at(system.grid.origin, nodes * system.grid.step)
+    if system.planet_follows:
+        gm = system.gm(values)[: system.members]
+        positions[:, 0] = -np.einsum("b,nbi->ni", gm, positions[:, : system.members]) / gm[0]
+    return positions

@@ -1,0 +1,42 @@
+"""The errors that multiarc raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class MultiarcError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+
+class InputError(MultiarcError):
+    """The run file or its data cannot give a solution. The message names the place and cause."""
+
+
+class PropagationError(MultiarcError):
+    """An orbit cannot be integrated from the current parameter values."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any InputError raised inside with the file, key or line that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or a short list."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"; did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"; known: {some_of(by_lower_case.values(), 12)}" if by_lower_case else ""
+
+
+def some_of(names: Iterable[str], most: int = 6) -> str:
+    """Names joined by commas, cut short with a count of the rest."""
+    listed = list(names)
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

@@ -1,0 +1,1 @@
+"""Square-root information least squares over many arcs. Knows no astronomy."""

@@ -1,0 +1,106 @@
+"""One arc's linear problem, and the elimination of the parameters that belong to it alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from multiarc.arrays import Floats, Ints
+from multiarc.estimation.factor import Factor, require_determined, triangularize
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """How a block's weights respond to its residuals. Thresholds count scaled sigmas."""
+
+    estimate_scale: bool = False
+    min_scale: float = 1.0
+    huber: float | None = None
+    reject_beyond: float | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows that share one variance component. An observation takes `width` rows."""
+
+    label: str
+    rows: slice
+    width: int
+    weighting: Weighting
+
+
+@dataclass(frozen=True)
+class LinearArc:
+    """Rows of [local partials, global partials, residual], divided by their stated sigmas.
+
+    The priors of the local parameters are rows like any other.
+    """
+
+    rows: Floats
+    blocks: tuple[Block, ...]
+    local_names: tuple[str, ...]
+    global_columns: Ints
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A row's sigma is multiplied by its block's `scale`, and its weight by its `robust` factor.
+
+    That factor is 1, less under Huber's rule, and 0 for a rejected observation.
+    """
+
+    scale: Floats
+    robust: Floats
+
+    @classmethod
+    def as_stated(cls, arc: LinearArc) -> "Weights":
+        return cls(np.ones(len(arc.blocks)), np.ones(len(arc.rows)))
+
+    def multipliers(self, arc: LinearArc) -> Floats:
+        """What each of the arc's rows is multiplied by."""
+        sizes = [block.rows.stop - block.rows.start for block in arc.blocks]
+        return np.sqrt(self.robust) / np.repeat(self.scale, sizes)
+
+
+@dataclass(frozen=True)
+class ArcFactor:
+    """The triangular factor of an arc's weighted rows, split after the local parameters."""
+
+    local_rows: Floats
+    shared: Factor
+
+    @property
+    def local_length(self) -> float:
+        """Length in standard deviations of the local step that the global step leaves to do."""
+        return float(np.linalg.norm(self.local_rows[:, -1]))
+
+    @property
+    def cost(self) -> float:
+        """The weighted sum of squared residuals before any step."""
+        return self.local_length**2 + float(np.sum(self.shared.rows[:, -1] ** 2))
+
+    def local_change(self, global_change: Floats) -> Floats:
+        """Back-substitution: the local step that goes with a step of all the globals."""
+        root, coupling, target = self._parts()
+        return solve_triangular(root, target - coupling @ global_change[self.shared.columns])
+
+    def local_covariance_root(self, global_root: Floats) -> Floats:
+        """L with L @ L.T the covariance of the locals, the globals' uncertainty included."""
+        root, coupling, _ = self._parts()
+        inherited = -coupling @ global_root[self.shared.columns]
+        return solve_triangular(root, np.hstack([np.eye(len(root)), inherited]))
+
+    def _parts(self) -> tuple[Floats, Floats, Floats]:
+        count = len(self.local_rows)
+        return self.local_rows[:, :count], self.local_rows[:, count:-1], self.local_rows[:, -1]
+
+
+def factorize(arc: LinearArc, weights: Weights) -> ArcFactor:
+    weighted = arc.rows * weights.multipliers(arc)[:, None]
+    energy = np.einsum("ij,ij->j", weighted, weighted)
+    upper = triangularize(weighted)
+    count = len(arc.local_names)
+    require_determined(upper[:count, :count], energy[:count], arc.local_names)
+    # Rows beyond the number of observations are zero, and would only slow the merge.
+    shared = upper[count : max(count, len(weighted)), count:]
+    return ArcFactor(upper[:count], Factor(arc.global_columns, shared.copy(), energy[count:-1]))

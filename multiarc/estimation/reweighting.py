@@ -1,0 +1,92 @@
+"""Variance components, Huber weights and outlier editing, from one arc's post-fit residuals.
+
+The weights are a function of the current residuals alone, so every edit is reversible.
+"""
+
+import functools
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.special import chdtr, chdtri
+
+from multiarc.arrays import Floats
+from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights
+from multiarc.estimation.factor import Step
+
+_MOST_ROUNDS = 25
+_SETTLED = 1e-3
+# With less redundancy than this, a block's residuals say nothing about its variance.
+_LEAST_REDUNDANCY = 1e-6
+
+
+def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
+    """New weights for the residuals that remain after the global `step`.
+
+    The local parameters are refitted as the weights change; the globals stay put. A variance
+    component is the sum of squared residuals over the block's redundancy, which is its row count
+    less the share of local and global parameters that it determines (Foerstner 1979).
+    """
+    if all(block.weighting == Weighting() for block in arc.blocks):
+        return weights
+    count = len(arc.local_names)
+    local, shared = arc.rows[:, :count], arc.rows[:, count:-1]
+    target = arc.rows[:, -1] - shared @ step.change[arc.global_columns]
+    left_by_globals = None
+    for _ in range(_MOST_ROUNDS):
+        multipliers = weights.multipliers(arc)
+        basis, root = qr(local * multipliers[:, None], mode="economic", check_finite=False)
+        residuals = target - local @ np.linalg.solve(root, basis.T @ (target * multipliers))
+        redundancy = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-15)
+        if left_by_globals is None:
+            # The global covariance holds only for the weights that made it, so this share is
+            # found once.
+            mapped = (shared * multipliers[:, None]) @ step.covariance_root[arc.global_columns]
+            mapped -= basis @ (basis.T @ mapped)
+            left_by_globals = np.clip(1 - np.einsum("ij,ij->i", mapped, mapped) / redundancy, 0, 1)
+        redundancy *= left_by_globals
+        updates = [
+            _update(block, residuals[block.rows], redundancy[block.rows], scale)
+            for block, scale in zip(arc.blocks, weights.scale, strict=True)
+        ]
+        scales, factors = zip(*updates, strict=True)
+        previous, weights = weights, Weights(np.array(scales), np.concatenate(factors))
+        if weight_change(arc, previous, weights) < _SETTLED:
+            break
+    return weights
+
+
+def weight_change(arc: LinearArc, old: Weights, new: Weights) -> float:
+    """The largest relative change of any row's sigma. An edit counts as 1."""
+    before, after = old.multipliers(arc), new.multipliers(arc)
+    return float(np.max(np.abs(after - before) / np.maximum(np.maximum(before, after), 1e-300)))
+
+
+def _update(
+    block: Block, residuals: Floats, redundancy: Floats, scale: float
+) -> tuple[float, Floats]:
+    rule, width = block.weighting, block.width
+    # One distance for a whole vector, so that no edit depends on the axes.
+    distance = np.sqrt((residuals**2).reshape(-1, width).mean(axis=1))
+    kept = np.ones(len(distance), bool)
+    if rule.reject_beyond is not None:
+        # The median, unlike the rms, is not inflated by the outliers that it should expose.
+        spread = np.median(distance) / np.sqrt(chdtri(width, 0.5) / width)
+        kept = distance <= rule.reject_beyond * max(spread, rule.min_scale)
+    freedom = redundancy.reshape(-1, width)[kept].sum()
+    if rule.estimate_scale and freedom > _LEAST_REDUNDANCY:
+        counted = distance[kept]
+        if rule.huber is not None:
+            counted = np.minimum(counted, rule.huber * scale)
+            freedom *= _clipped_variance(rule.huber, width)
+        scale = max(float(np.sqrt(width * (counted @ counted) / freedom)), rule.min_scale)
+    robust = kept.astype(np.float64)
+    if rule.huber is not None:
+        robust *= rule.huber * scale / np.maximum(distance, rule.huber * scale)
+    return scale, np.repeat(robust, width)
+
+
+@functools.cache
+def _clipped_variance(threshold: float, width: int) -> float:
+    """E[min(distance, threshold)^2] for Gaussian noise, which unbiases Huber's scale estimate."""
+    limit = width * threshold**2
+    return float(chdtr(width + 2, limit) + threshold**2 * (1 - chdtr(width, limit)))

@@ -1,0 +1,40 @@
+"""Positions or states in a delimited table, with optional sigmas."""
+
+from pathlib import Path
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.errors import InputError, some_of
+from multiarc.formats.csv_table import CsvTable, read_csv_table
+from multiarc.formats.states import StateTable
+
+_UNITS = {"x": "km", "y": "km", "z": "km", "vx": "km/s", "vy": "km/s", "vz": "km/s"}
+
+
+def read_csv_states(path: Path, time_scale: str | None) -> list[StateTable]:
+    table = read_csv_table(path)
+    values = state_columns(table)
+    axes = list(_UNITS)[: values.shape[1]]
+    sigmas = np.full(values.shape, np.nan)
+    for first in range(0, len(axes), 3):
+        if any(table.column_for(f"sigma_{axis}") for axis in axes[first : first + 3]):
+            for index, axis in enumerate(axes[first : first + 3], first):
+                sigmas[:, index] = table.quantity(f"sigma_{axis}", _UNITS[axis])
+    for row, index in np.argwhere(sigmas <= 0)[:1]:
+        raise InputError(f"{table.place(row)}: sigma_{axes[index]} must be greater than zero")
+
+    known = {table.column_for(prefix + axis) for axis in axes for prefix in ("", "sigma_")}
+    others = [name for name in table.header if name not in {*known, table.time_column(), ""}]
+    notes = [f"{path.name}: columns not used: {some_of(others)}"] if others else []
+    if table.skipped_titles:
+        notes.append(f"{path.name}: {table.skipped_titles} lines above the header not used")
+    times = table.times(time_scale)
+    return [StateTable(str(path), times, values, table.lines, sigmas, notes=tuple(notes))]
+
+
+def state_columns(table: CsvTable) -> Floats:
+    """(n, 3) in km, or (n, 6) with km/s if the table has any velocity."""
+    has_velocity = any(table.column_for(axis) for axis in ("vx", "vy", "vz"))
+    units = list(_UNITS.items())[: 6 if has_velocity else 3]
+    return np.column_stack([table.quantity(axis, unit) for axis, unit in units])

@@ -1,0 +1,140 @@
+"""Delimited tables whose header names each column and its unit."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from multiarc.arrays import Floats, Ints
+from multiarc.astro.time import SCALES, Notation, Times, parse_times
+from multiarc.astro.units import conversion
+from multiarc.errors import InputError, located
+from multiarc.formats.text import numbered_lines, read_numbers, read_text
+
+_NOTATIONS: dict[str, Notation] = {"epoch": "calendar", "time": "calendar", "jd": "jd"}
+
+
+@dataclass(frozen=True)
+class CsvTable:
+    """Header names are in lower case with underscores, so "VX (km/s)" is `vx_km_s`."""
+
+    path: Path
+    header: tuple[str, ...]
+    rows: Sequence[Sequence[str]]
+    lines: Ints
+    decimal_comma: bool
+    skipped_titles: int
+
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}"
+
+    def texts(self, column: str) -> list[str]:
+        if column not in self.header:
+            raise InputError(f"{self.path}: the column '{column}' is missing")
+        index = self.header.index(column)
+        return [row[index] for row in self.rows]
+
+    def column_for(self, name: str) -> str | None:
+        """The column of a quantity, whatever its unit."""
+        return self._only([c for c in self.header if c == name or c.startswith(name + "_")])
+
+    def quantity(self, name: str, unit: str) -> Floats:
+        """The column `<name>_<its unit>`, converted to `unit`."""
+        column, example = self.column_for(name), f"{name}_{unit.replace('/', '_')}"
+        if column is None:
+            raise InputError(f"{self.path}: the column '{example}' is missing")
+        if column == name:
+            raise InputError(f"{self.path}: the column '{name}' has no unit; name it '{example}'")
+        with located(f"{self.path}, column '{column}'"):
+            factor = conversion(column[len(name) + 1 :].replace("_", "/"), unit)
+        cells = [[cell] for cell in self._numeric(column)]
+        return factor * read_numbers(cells, self._place_in(column))[:, 0]
+
+    def time_column(self) -> str:
+        column = self._only([name for name in self.header if _time_format(name)])
+        if column is None:
+            raise InputError(f"{self.path}: no time column; name one epoch_tdb, jd_tdb or et_s")
+        return column
+
+    def times(self, declared_scale: str | None) -> Times:
+        column = self.time_column()
+        notation, scale = _time_format(column) or ("calendar", None)
+        if scale and declared_scale not in (None, scale):
+            raise InputError(
+                f"{self.path}: the column '{column}' is in {scale}, but time_scale says "
+                f"{declared_scale}"
+            )
+        cells = self.texts(column) if notation == "calendar" else self._numeric(column)
+        return parse_times(cells, notation, scale or declared_scale, self._place_in(column))
+
+    def _numeric(self, column: str) -> list[str]:
+        cells = self.texts(column)
+        if not (self.decimal_comma and any("," in cell for cell in cells)):
+            return cells
+        for row, cell in enumerate(cells):
+            if "." in cell:
+                raise InputError(
+                    f"{self._place_in(column)(row)}: '{cell}' is ambiguous, as the column has both "
+                    "commas and points; remove thousands separators"
+                )
+        return [cell.replace(",", ".") for cell in cells]
+
+    def _place_in(self, column: str) -> Callable[[int], str]:
+        return lambda row: f"{self.place(row)}, column '{column}'"
+
+    def _only(self, columns: list[str]) -> str | None:
+        if len(columns) > 1:
+            raise InputError(f"{self.path}: the columns {' and '.join(columns)} compete; keep one")
+        return columns[0] if columns else None
+
+
+def read_csv_table(path: Path) -> CsvTable:
+    """The header is the first line that names a time column. Lines above it are titles."""
+    lines = numbered_lines(read_text(path), "#")
+    for index, (_, line) in enumerate(lines[:20]):
+        delimiter = max(",;\t|", key=line.count)
+        header = tuple(_tidy(name) for name in _cells(path, lines[index], delimiter))
+        if len(header) > 1 and any(map(_time_format, header)):
+            break
+    else:
+        raise InputError(f"{path}: no header with a time column such as epoch_tdb, jd_tdb or et_s")
+    while not header[-1]:
+        header = header[:-1]
+    rows, numbers = [], []
+    for number, line in lines[index + 1 :]:
+        row = _cells(path, (number, line), delimiter)
+        if not any(row):
+            continue
+        if len(row) < len(header) or any(row[len(header) :]):
+            raise InputError(
+                f"{path}, line {number}: {len(row)} fields, but the header has {len(header)}"
+            )
+        rows.append(row)
+        numbers.append(number)
+    if not rows:
+        raise InputError(f"{path}: holds no rows")
+    return CsvTable(path, header, rows, np.array(numbers), delimiter != ",", index)
+
+
+def _cells(path: Path, line: tuple[int, str], delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line[1]], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line[0]}: {error}") from None
+    return [cell.strip() for cell in cells]
+
+
+def _tidy(name: str) -> str:
+    return "_".join(re.findall(r"[a-z0-9]+", name.lower()))
+
+
+def _time_format(column: str) -> tuple[Notation, str | None] | None:
+    if column in ("et", "et_s"):
+        return "seconds", "TDB"
+    stem, _, scale = column.partition("_")
+    if stem in _NOTATIONS and (not scale or scale.upper() in SCALES):
+        return _NOTATIONS[stem], SCALES.get(scale.upper())
+    return None

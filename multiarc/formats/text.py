@@ -1,0 +1,78 @@
+"""The one place where text files are decoded and their numbers read."""
+
+import codecs
+import gzip
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None})
+
+
+def read_text(path: Path) -> str:
+    """The file's text with plain newlines, unzipped if need be.
+
+    Without a byte-order mark, anything that is not UTF-8 is taken as Windows-1252. That can only
+    change comments and labels: every keyword and number is ASCII.
+    """
+    try:
+        raw = path.read_bytes()
+        if raw.startswith(b"\x1f\x8b"):
+            raw = gzip.decompress(raw)
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason})") from None
+    marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+    try:
+        text = raw.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if marked:
+            raise InputError(f"{path}: damaged {marked} text at byte {error.start}") from None
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file, or UTF-16 without a byte-order mark")
+    if not text.isascii():
+        text = text.translate(_TYPOGRAPHY)
+    # Old DOS tools end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def numbered_lines(text: str, comment: str | None = None) -> list[tuple[int, str]]:
+    """The lines that hold something, stripped, each with its number."""
+    lines = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
+    return [(n, line) for n, line in lines if line and not (comment and line.startswith(comment))]
+
+
+def read_numbers(rows: Sequence[Sequence[str]], place: Callable[[int], str]) -> Floats:
+    """Equally long rows of finite numbers. Fortran's D exponent is accepted."""
+    try:
+        numbers = np.array(rows, dtype=np.float64)
+        if np.isfinite(numbers).all():
+            return numbers
+    except ValueError:
+        pass
+    return np.array([[_number(cell, place, i) for cell in row] for i, row in enumerate(rows)])
+
+
+def _number(cell: str, place: Callable[[int], str], row: int) -> float:
+    try:
+        number = float(cell.lower().replace("d", "e"))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        found = f"'{cell[:40]}' is not a finite number" if cell.strip() else "a value is missing"
+        raise InputError(f"{place(row)}: {found}")
+    return number

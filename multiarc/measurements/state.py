@@ -1,0 +1,30 @@
+"""The geometric position or velocity of a spacecraft or moon, as an ephemeris gives it."""
+
+from dataclasses import dataclass
+
+from multiarc.arrays import Floats
+from multiarc.dynamics.geometry import Geometry
+from multiarc.estimation.parameters import Values
+from multiarc.measurements.base import Observable
+
+POSITION = Observable("position", ("x", "y", "z"), "m", 1e3)
+VELOCITY = Observable("velocity", ("vx", "vy", "vz"), "mm/s", 1e6)
+
+
+@dataclass(frozen=True)
+class RelativeState:
+    """`target` from `center`, in km or km/s.
+
+    The model turns to the data's frame with `from_j2000`, so sigmas stay on their own axes.
+    """
+
+    observable: Observable
+    target: str
+    center: str
+    from_j2000: Floats
+
+    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> tuple[Floats, Floats]:
+        part = slice(3) if self.observable == POSITION else slice(3, 6)
+        states = geometry.states(self.target, seconds) - geometry.states(self.center, seconds)
+        partials = geometry.partials(self.target, seconds) - geometry.partials(self.center, seconds)
+        return states[:, part] @ self.from_j2000.T, self.from_j2000 @ partials[:, part]

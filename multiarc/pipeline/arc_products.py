@@ -1,0 +1,219 @@
+"""What is reported and stored for one arc at the solution. Runs as a dask task."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.astro.bplane import b_plane
+from multiarc.astro.spk_writer import ChebyshevSegment
+from multiarc.astro.time import format_time
+from multiarc.dynamics.bodies import BARYCENTER, state_names
+from multiarc.dynamics.geometry import Geometry
+from multiarc.dynamics.system import System
+from multiarc.dynamics.system_partials import TrackPartials
+from multiarc.estimation.arc import LinearArc
+from multiarc.estimation.factor import Step
+from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
+from multiarc.pipeline.problem import Arc
+from multiarc.pipeline.store import Group, arc_path, write_group
+
+
+@dataclass(frozen=True)
+class ArcProducts:
+    """The arc's entry in summary.json, and its trajectories."""
+
+    summary: dict[str, Any]
+    segments: list[ChebyshevSegment]
+
+
+def finish_arc(
+    arc: Arc,
+    system: System,
+    shared: Shared,
+    chained: Sequence[TrackPartials],
+    evaluated: Linearization,
+    fit: ArcFit,
+    step: Step,
+    store: Path,
+) -> ArcProducts:
+    # Flying once more is cheaper than keeping every iteration's trajectory.
+    epoch_states = [name for craft in arc.spacecraft for name in state_names(craft.owner)]
+    geometry = geometry_of(arc, system, shared, chained, fit.values, epoch_states)
+    group = _linear_problem(arc, evaluated.linear, fit, shared, step)
+    _add_trajectories(group, arc, system, geometry)
+    write_group(store, arc_path(arc.name), group)
+
+    summary = _residual_summary(arc, evaluated.linear, fit)
+    if encounter := _closest_approach(arc, system, shared, geometry):
+        summary["closest_approach"] = encounter
+    segments = []
+    for craft in arc.spacecraft:
+        panels = geometry.trajectories[craft.name]
+        edges = arc.origin + panels.edges
+        segments.append(
+            ChebyshevSegment(
+                f"{craft.name} {arc.name}",
+                craft.naif_id,
+                system.barycenter_id,
+                (edges[0], edges[-1]),
+                edges,
+                panels.chebyshev_series(),
+            )
+        )
+    return ArcProducts(summary, segments)
+
+
+def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, step: Step) -> Group:
+    """docs/outputs.md describes each array."""
+    series = [one for one, _ in arc.series]
+    count = linear.blocks[len(series) - 1].rows.stop
+    sigma = np.concatenate([one.sigma.ravel() * one.model.observable.scale for one in series])
+    seconds = np.concatenate([np.repeat(one.seconds, one.sigma.shape[1]) for one in series])
+    names, local_count = [*linear.local_names, *arc.globals_used], len(linear.local_names)
+    factor = np.zeros((len(names) + 1, len(names) + 1))
+    factor[:local_count] = fit.factor.local_rows
+    factor[local_count:, local_count:][: len(fit.factor.shared.rows)] = fit.factor.shared.rows
+    roots = (
+        fit.factor.local_covariance_root(step.covariance_root),
+        step.covariance_root[linear.global_columns],
+    )
+    values = {**shared.values, **fit.values}
+    observed = {
+        "seconds": seconds,
+        "residual": linear.rows[:count, -1] * sigma,
+        "prefit_residual": fit.prefit[:count] * sigma,
+        "sigma": sigma,
+        "robust_weight": fit.weights.robust[:count],
+    }
+    attributes = {
+        "name": arc.name,
+        "origin_et": arc.origin,
+        "parameters": names,
+        "local_count": local_count,
+        "local_units": {p.name: p.unit for p in arc.locals.parameters},
+        "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role == "fixed"},
+        "series": [
+            {
+                "data": one.source,
+                "target": one.target,
+                "type": one.model.observable.name,
+                "components": list(one.model.observable.components),
+                "unit": one.model.observable.unit,
+                "rows": [block.rows.start, block.rows.stop],
+                "sigma_scale": float(scale),
+            }
+            for one, block, scale in zip(series, linear.blocks, fit.weights.scale, strict=False)
+        ],
+        "priors": [
+            {
+                "label": block.label,
+                "rows": [block.rows.start - count, block.rows.stop - count],
+                "sigma_scale": float(scale),
+            }
+            for block, scale in list(zip(linear.blocks, fit.weights.scale, strict=True))[
+                len(series) :
+            ]
+        ],
+    }
+    if arc.locals.truth is not None:
+        attributes["simulated_truth"] = {n: float(v) for n, v in arc.locals.truth.items()}
+    arrays: dict[str, tuple[tuple[str, ...], Any]] = {
+        **{key: (("row",), column) for key, column in observed.items()},
+        "partials": (("row", "parameter"), linear.rows[:count, :-1] * sigma[:, None]),
+        "prior_rows": (("prior_row", "column"), linear.rows[count:]),
+        "factor": (("factor_row", "column"), factor),
+        "value": (("parameter",), np.array([values[name] for name in names])),
+        "value_sigma": (("parameter",), np.concatenate([np.linalg.norm(r, axis=1) for r in roots])),
+    }
+    return Group(arrays, attributes)
+
+
+def _add_trajectories(group: Group, arc: Arc, system: System, geometry: Geometry) -> None:
+    """States and state transition matrices at the edges of the integrator's panels."""
+    if not arc.spacecraft:
+        return
+    edges = [geometry.trajectories[craft.name].edges for craft in arc.spacecraft]
+    seconds = np.unique(np.concatenate(edges))
+    states, transitions = [], []
+    for craft in arc.spacecraft:
+        columns = [geometry.columns[name] for name in state_names(craft.owner)]
+        states.append(geometry.states(craft.name, seconds))
+        transitions.append(geometry.partials(craft.name, seconds)[:, :, columns])
+    group.arrays["node"] = (("node",), seconds)
+    group.arrays["state"] = (("spacecraft", "node", "axis"), np.array(states))
+    group.arrays["stm"] = (("spacecraft", "node", "axis", "epoch_axis"), np.array(transitions))
+    group.attributes["spacecraft"] = [
+        {
+            "name": craft.name,
+            "epoch_seconds": craft.epoch,
+            "center": BARYCENTER if craft.center is None else system.names[craft.center],
+        }
+        for craft in arc.spacecraft
+    ]
+
+
+def _residual_summary(arc: Arc, linear: LinearArc, fit: ArcFit) -> dict[str, Any]:
+    by_type: dict[tuple[str, str], list[tuple[Floats, Floats]]] = {}
+    details = []
+    for (series, _), block, scale in zip(
+        arc.series, linear.blocks, fit.weights.scale, strict=False
+    ):
+        kind = series.model.observable
+        whitened = linear.rows[block.rows, -1].reshape(series.sigma.shape)
+        distance = np.linalg.norm(whitened * series.sigma, axis=1) * kind.scale
+        weight = fit.weights.robust[block.rows][:: block.width]
+        by_type.setdefault((kind.name, kind.unit), []).append((distance, weight))
+        details.append(
+            {"data": series.source, "target": series.target, "type": kind.name}
+            | _statistics(distance, weight, kind.unit)
+            | {
+                "downweighted": int(np.sum((weight > 0) & (weight < 1))),
+                "rms_in_stated_sigmas": float(np.sqrt(np.mean(whitened[weight > 0] ** 2))),
+                "worst_in_stated_sigmas": float(np.abs(whitened).max()),
+                "sigma_scale": float(scale),
+            }
+        )
+    scales = list(zip(linear.blocks, fit.weights.scale, strict=True))[len(arc.series) :]
+    return {
+        "residuals": {
+            name: _statistics(*np.concatenate(parts, axis=1), unit)
+            for (name, unit), parts in by_type.items()
+        },
+        "series": details,
+        "process_scales": {b.label: float(s) for b, s in scales if b.weighting.estimate_scale},
+    }
+
+
+def _statistics(distance: Floats, weight: Floats, unit: str) -> dict[str, Any]:
+    return {
+        "count": len(distance),
+        "rejected": int(np.sum(weight == 0)),
+        "rms": float(np.sqrt(np.mean(distance[weight > 0] ** 2))),
+        "unit": unit,
+    }
+
+
+def _closest_approach(
+    arc: Arc, system: System, shared: Shared, geometry: Geometry
+) -> dict[str, Any] | None:
+    if arc.encounter is None:
+        return None
+    body = system.bodies[system.names.index(arc.encounter.body)]
+    found = geometry.closest_approach(arc.spacecraft[0].name, body.name)
+    if found is None:
+        return None
+    seconds, state = found
+    plane = b_plane(state, shared.values[body.gm], arc.encounter.reference_pole) or (None, None)
+    return {
+        "body": body.name,
+        "utc": format_time(arc.origin + seconds, "UTC", 3),
+        "tdb": format_time(arc.origin + seconds, "TDB", 3),
+        "altitude_km": float(np.linalg.norm(state[:3]) - body.radius_km),
+        "speed_km_s": float(np.linalg.norm(state[3:])),
+        "b_dot_t_km": plane[0],
+        "b_dot_r_km": plane[1],
+    }

@@ -1,0 +1,168 @@
+"""The work done for one arc. Every function here is pure, and runs as a dask task."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.dynamics.geometry import Geometry
+from multiarc.dynamics.spacecraft import Surroundings
+from multiarc.dynamics.system import System
+from multiarc.dynamics.system_partials import TrackPartials, window
+from multiarc.errors import PropagationError, located
+from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.factor import Factor, Step, merge
+from multiarc.estimation.parameters import Values
+from multiarc.estimation.reweighting import reweight, weight_change
+from multiarc.pipeline.build_parameters import random_stream
+from multiarc.pipeline.problem import Arc
+
+
+@dataclass(frozen=True)
+class Shared:
+    """The global values at which all arcs are evaluated, and the step that led to them."""
+
+    values: Values
+    system_columns: tuple[str, ...]
+    change: Floats
+    damping: float
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """An arc evaluated at its local `values`. It stays on the worker that made it."""
+
+    name: str
+    values: dict[str, float]
+    linear: LinearArc
+
+
+@dataclass(frozen=True)
+class ArcFit:
+    """A linearization with weights. `prefit` holds the whitened residuals of the first one."""
+
+    values: dict[str, float]
+    local_names: tuple[str, ...]
+    weights: Weights
+    factor: ArcFactor
+    prefit: Floats
+    weight_change: float
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What the driver needs to know of some arcs."""
+
+    factor: Factor
+    cost: float
+    rows: int
+    longest_local_step: float
+    weight_change: float
+
+
+def geometry_of(
+    arc: Arc,
+    system: System,
+    shared: Shared,
+    chained: Sequence[TrackPartials],
+    local_values: Values,
+    extra_columns: Sequence[str] = (),
+) -> Geometry:
+    """Fly the arc. Columns are the solved locals, the globals that it uses, then any extras."""
+    around = window(system, shared.values, shared.system_columns, chained, arc.nodes)
+    names = dict.fromkeys([*arc.locals.solved, *arc.globals_used, *extra_columns])
+    try:
+        return Geometry(
+            arc.origin,
+            arc.spacecraft,
+            Surroundings(system.bodies, system.members, around.positions),
+            around,
+            {**shared.values, **local_values},
+            {name: column for column, name in enumerate(names)},
+        )
+    except PropagationError as error:
+        raise PropagationError(f"arc {arc.name}: {error}") from None
+
+
+def linearize(
+    arc: Arc,
+    system: System,
+    shared: Shared,
+    chained: Sequence[TrackPartials],
+    previous: ArcFit | None,
+) -> Linearization:
+    """Back-substitute the last step, then find the residuals and partials at the new values."""
+    values = dict(previous.values if previous else arc.locals.start)
+    if previous:
+        change = shared.damping * previous.factor.local_change(shared.change)
+        for name, delta in zip(previous.local_names, change, strict=True):
+            values[name] += float(delta)
+    geometry = geometry_of(arc, system, shared, chained, values)
+    everything = {**shared.values, **values}
+    parts: list[Floats] = []
+    blocks: list[Block] = []
+
+    def add(label: str, rows: Floats, width: int, weighting: Weighting) -> None:
+        top = blocks[-1].rows.stop if blocks else 0
+        blocks.append(Block(label, slice(top, top + len(rows)), width, weighting))
+        parts.append(rows)
+
+    for series, weighting in arc.series:
+        computed, partials = series.model.predict(series.seconds, geometry, everything)
+        rows = np.concatenate([partials, (series.observed - computed)[:, :, None]], axis=2)
+        rows /= series.sigma[:, :, None]
+        add(series.label, rows.reshape(-1, rows.shape[2]), rows.shape[1], weighting)
+    for prior in arc.locals.priors:
+        add(prior.label, prior.rows(geometry.columns, values), 1, Weighting(prior.estimate_scale))
+    places = np.array(list(arc.globals_used.values()), dtype=np.int64)
+    linear = LinearArc(np.concatenate(parts), tuple(blocks), arc.locals.solved, places)
+    if not np.isfinite(linear.rows).all():
+        raise PropagationError(f"arc {arc.name}: a residual or partial is not finite")
+    return Linearization(arc.name, values, linear)
+
+
+def weigh(evaluated: Linearization, previous: ArcFit | None, step: Step | None) -> ArcFit:
+    """Factorise with the previous weights, or with new ones for the residuals after `step`."""
+    linear = evaluated.linear
+    old = previous.weights if previous else Weights.as_stated(linear)
+    new = reweight(linear, old, step) if step else old
+    with located(f"arc {evaluated.name}"):
+        factor = factorize(linear, new)
+    prefit = previous.prefit if previous else linear.rows[:, -1].copy()
+    change = weight_change(linear, old, new)
+    return ArcFit(evaluated.values, linear.local_names, new, factor, prefit, change)
+
+
+def total(parts: Sequence[ArcFit | Totals]) -> Totals:
+    """One node of the reduction tree."""
+    totals = [part if isinstance(part, Totals) else _as_totals(part) for part in parts]
+    return Totals(
+        merge([part.factor for part in totals]),
+        sum(part.cost for part in totals),
+        sum(part.rows for part in totals),
+        max(part.longest_local_step for part in totals),
+        max(part.weight_change for part in totals),
+    )
+
+
+def _as_totals(fit: ArcFit) -> Totals:
+    factor, rows = fit.factor, int(np.count_nonzero(fit.weights.robust))
+    return Totals(factor.shared, factor.cost, rows, factor.local_length, fit.weight_change)
+
+
+def simulate(
+    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], seed: int
+) -> Arc:
+    """The arc with observations made from the true values, plus noise of the stated sigmas."""
+    truth = arc.locals.truth or {}
+    geometry = geometry_of(arc, system, shared, chained, truth)
+    observed = []
+    for series, weighting in arc.series:
+        exact, _ = series.model.predict(series.seconds, geometry, {**shared.values, **truth})
+        noise = random_stream(seed, f"noise/{arc.name}/{series.label}").normal(size=exact.shape)
+        observed.append(
+            (dataclasses.replace(series, observed=exact + series.sigma * noise), weighting)
+        )
+    return dataclasses.replace(arc, series=tuple(observed))

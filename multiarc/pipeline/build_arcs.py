@@ -1,0 +1,101 @@
+"""The [flybys], [defaults] and [arcs] tables as named spans of time."""
+
+import re
+from dataclasses import dataclass
+
+from multiarc.astro.time import parse_time
+from multiarc.astro.units import quantity
+from multiarc.errors import InputError, located, suggestion
+from multiarc.formats.flyby_catalog import Flyby, read_flyby_catalog
+from multiarc.pipeline.build_system import require_plain_name
+from multiarc.pipeline.files import InputFiles
+from multiarc.pipeline.schema import ArcSection, Run, merged
+
+_LOOKS_LIKE_DATE = re.compile(r"\s*\d+[-/ ]\w+[-/ ]?\d")
+
+
+@dataclass(frozen=True)
+class ArcPlan:
+    """A spacecraft's arc. Offsets in the run file count from `origin`, a whole second of ET.
+
+    That is the flyby's closest approach, or else the start of the arc.
+    """
+
+    name: str
+    section: ArcSection
+    spacecraft: str
+    flyby: Flyby | None
+    origin: float
+    start: float
+    stop: float
+
+    def seconds(self, text: str) -> float:
+        """A time or an offset, as seconds from the origin."""
+        return _seconds(text, self.origin)
+
+
+def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
+    catalog: dict[str, Flyby] = {}
+    names: list[str] = []
+    if run.flybys:
+        with located("flybys.catalog"):
+            for path in files.find([run.flybys.catalog]):
+                catalog |= read_flyby_catalog(path)
+        with located("flybys.exclude"):
+            excluded = _selected(run.flybys.exclude, list(catalog))
+        with located("flybys.select"):
+            names = [n for n in _selected(run.flybys.select, list(catalog)) if n not in excluded]
+    # A table for a flyby only overrides it, so that leaving the flyby out needs no other edit.
+    names += [name for name in run.arcs if name not in catalog]
+    plans = []
+    for name in names:
+        with located(f"arc {name}"):
+            plans.append(_plan(run, name, catalog))
+    return plans
+
+
+def _selected(entries: list[str], order: list[str]) -> list[str]:
+    """The flybys that "all", names and ranges "A..B" stand for, in the catalogue's order."""
+    chosen: set[str] = set()
+    for entry in entries:
+        ends = (
+            [order[0], order[-1]] if entry == "all" else [e.strip() for e in entry.split("..", 1)]
+        )
+        for end in ends:
+            if end not in order:
+                raise InputError(f"'{end}' is not in the catalogue{suggestion(end, order)}")
+        first, last = order.index(ends[0]), order.index(ends[-1])
+        if first > last:
+            raise InputError(f"the range '{entry}' runs backward")
+        chosen.update(order[first : last + 1])
+    return [name for name in order if name in chosen]
+
+
+def _plan(run: Run, name: str, catalog: dict[str, Flyby]) -> ArcPlan:
+    require_plain_name(name)
+    own = run.arcs.get(name, ArcSection())
+    section = ArcSection.model_validate(
+        merged(run.defaults.model_dump(exclude_unset=True), own.model_dump(exclude_unset=True))
+    )
+    if not (section.spacecraft and section.start and section.stop):
+        raise InputError("needs spacecraft, start and stop, in its own table or in [defaults]")
+    if section.spacecraft not in run.spacecraft:
+        hint = suggestion(section.spacecraft, run.spacecraft)
+        raise InputError(f"there is no [spacecraft.{section.spacecraft}]{hint}")
+    require_plain_name(section.spacecraft)
+    flyby = catalog.get(name)
+    if not flyby and not _LOOKS_LIKE_DATE.match(section.start):
+        hint = suggestion(name, catalog)
+        raise InputError(f"is not in a flyby catalogue, so its start must be a date{hint}")
+    with located("start"):
+        origin = float(round(flyby.et if flyby else parse_time(section.start)))
+        start = _seconds(section.start, origin)
+    with located("stop"):
+        stop = _seconds(section.stop, origin)
+        if stop <= start:
+            raise InputError("must be later than start")
+    return ArcPlan(name, section, section.spacecraft, flyby, origin, start, stop)
+
+
+def _seconds(text: str, origin: float) -> float:
+    return parse_time(text) - origin if _LOOKS_LIKE_DATE.match(text) else quantity(text, "s")

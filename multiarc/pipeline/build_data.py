@@ -1,0 +1,199 @@
+"""The [data] tables as observations, dealt out to the arcs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.astro.frames import canonical_frame, from_j2000
+from multiarc.astro.spk import Ephemerides
+from multiarc.astro.time import Times, format_span, format_time, parse_time
+from multiarc.astro.units import positive_quantity
+from multiarc.errors import InputError, located
+from multiarc.estimation.arc import Weighting
+from multiarc.measurements.base import Series
+from multiarc.measurements.state import POSITION, VELOCITY, RelativeState
+from multiarc.pipeline.build_arcs import ArcPlan
+from multiarc.pipeline.build_system import open_kernels, require_plain_name
+from multiarc.pipeline.files import InputFiles
+from multiarc.pipeline.read_states import Ledger, Objects, Samples, format_of, read_samples
+from multiarc.pipeline.schema import DataSection, Run
+
+_MOST_SAMPLES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Share:
+    """The part of one data set and target that falls to one arc."""
+
+    source: str
+    section: DataSection
+    samples: Samples
+
+    def series(self, origin: float) -> Iterator[tuple[Series, Weighting]]:
+        section, samples = self.section, self.samples
+        rule = Weighting(
+            section.estimate_scale, section.min_scale, section.huber, section.reject_beyond
+        )
+        kinds = [
+            (POSITION, slice(3), "sigma", "km"),
+            (VELOCITY, slice(3, 6), "velocity_sigma", "km/s"),
+        ]
+        for observable, part, key, unit in kinds[: 2 if section.type == "state" else 1]:
+            sigma = samples.sigmas[:, part].copy()
+            with located(f"data.{self.source}.{key}"):
+                if getattr(section, key):
+                    sigma[:] = positive_quantity(getattr(section, key), unit)
+                elif np.isnan(sigma).any():
+                    raise InputError("is missing, and the data bring no sigmas of their own")
+            model = RelativeState(
+                observable, samples.target, samples.center, from_j2000(samples.frame)
+            )
+            seconds, observed = samples.times.since(origin), samples.values[:, part].copy()
+            yield Series(self.source, samples.target, model, seconds, observed, sigma), rule
+
+
+def deal_data(
+    run: Run, plans: Sequence[ArcPlan], kernels: Ephemerides, files: InputFiles
+) -> tuple[dict[str, list[Share]], dict[str, Ledger]]:
+    """Each arc's shares, and each data set's ledger.
+
+    A spacecraft's samples go to the arc that spans them. A moon's go to an arc of their own.
+    """
+    objects = Objects(run)
+    shares: dict[str, list[Share]] = defaultdict(list)
+    ledgers = {name: Ledger() for name in run.data}
+    for name, section in run.data.items():
+        ledger = ledgers[name]
+        with located(f"data.{name}"):
+            _check(section, run)
+            span = _span(section)
+            if format_of(section) in ("spk", "simulated"):
+                sets = list(_sampled(section, span, run, plans, objects, kernels, files))
+            else:
+                sets = list(read_samples(section, objects, files, ledger))
+            for samples in sets:
+                if samples.target == samples.center:
+                    raise InputError(f"{samples.target} is both the target and the centre")
+                inside = (samples.times.et >= span[0]) & (samples.times.et <= span[1])
+                ledger.unused["outside start and stop"] += int(np.sum(~inside))
+                if samples.target in run.spacecraft:
+                    parts = dict(_by_arc(samples[inside], section, plans, ledger))
+                else:
+                    parts = {_own_arc(section.arc or name, plans): samples[inside]}
+                for arc, part in parts.items():
+                    if len(part.times):
+                        shares[arc].append(Share(name, section, part))
+                        ledger.used += len(part.times)
+    for plan in plans:
+        if plan.name not in shares:
+            span_text = format_span(plan.origin + plan.start, plan.origin + plan.stop)
+            raise InputError(
+                f"arc {plan.name} has no data: no observation of {plan.spacecraft} falls in {span_text}"
+            )
+    for name, ledger in ledgers.items():
+        if not ledger.used:
+            reasons = ", ".join(f"{count} {why}" for why, count in (+ledger.unused).items())
+            raise InputError(f"data.{name}: no record is used ({reasons or 'none in any arc'})")
+    if not shares:
+        raise InputError("there is no [data] table")
+    return shares, ledgers
+
+
+def _check(section: DataSection, run: Run) -> None:
+    if (format_of(section) == "simulated") != (run.simulation is not None):
+        raise InputError('format = "simulated" needs [simulation], and then no data may be real')
+    if section.velocity_sigma and section.type != "state":
+        raise InputError('velocity_sigma needs type = "state"')
+
+
+def _span(section: DataSection) -> tuple[float, float]:
+    with located("start"):
+        start = parse_time(section.start) if section.start else -math.inf
+    with located("stop"):
+        return start, parse_time(section.stop) if section.stop else math.inf
+
+
+def _own_arc(name: str, plans: Sequence[ArcPlan]) -> str:
+    require_plain_name(name)
+    if any(plan.name == name for plan in plans):
+        raise InputError(f"a moon's data need an arc of their own, but '{name}' is a spacecraft's")
+    return name
+
+
+def _by_arc(
+    samples: Samples, section: DataSection, plans: Sequence[ArcPlan], ledger: Ledger
+) -> Iterator[tuple[str, Samples]]:
+    if section.arc:
+        raise InputError("'arc' applies only to a moon's data; a spacecraft's are dealt by time")
+    owners: dict[int, ArcPlan] = {}
+    et = samples.times.et
+    for plan in sorted(plans, key=lambda plan: plan.origin + plan.start):
+        if plan.spacecraft != samples.target:
+            continue
+        start, stop = plan.origin + plan.start, plan.origin + plan.stop
+        rows = []
+        for row in range(np.searchsorted(et, start), np.searchsorted(et, stop, "right")):
+            earlier = owners.setdefault(row, plan)
+            if earlier is plan:
+                rows.append(row)
+            # Arcs may touch. The sample on the boundary then goes to the earlier one.
+            elif earlier.origin + earlier.stop > start:
+                raise InputError(
+                    f"arcs {earlier.name} and {plan.name} overlap, so the sample at "
+                    f"{format_time(et[row])} TDB would count twice"
+                )
+        yield plan.name, samples[np.array(rows, dtype=np.int64)]
+    ledger.unused["outside every arc"] += len(et) - len(owners)
+
+
+def _sampled(
+    section: DataSection,
+    span: tuple[float, float],
+    run: Run,
+    plans: Sequence[ArcPlan],
+    objects: Objects,
+    kernels: Ephemerides,
+    files: InputFiles,
+) -> Iterator[Samples]:
+    """States at a cadence: read from SPKs, or left open to be simulated."""
+    if not (section.target and section.center and section.every):
+        raise InputError("this format needs the keys target, center and every")
+    if section.time_scale or section.round_times_to:
+        raise InputError("time_scale and round_times_to apply only to text files")
+    with located("every"):
+        every = positive_quantity(section.every, "s")
+    center, frame = objects.center(section.center), canonical_frame(section.frame or "J2000")
+    opened = open_kernels(section.files, files, "files") if section.files else nullcontext(kernels)
+    with opened as source:
+        for target in dict.fromkeys(map(objects.target, section.target)):
+            if target in run.spacecraft:
+                own = [plan for plan in plans if plan.spacecraft == target]
+                spans = [
+                    (max(p.origin + p.start, span[0]), min(p.origin + p.stop, span[1])) for p in own
+                ]
+            elif math.isinf(span[1] - span[0]):
+                raise InputError(f"sampling {target} needs the keys start and stop")
+            else:
+                spans = [span]
+            et = _cadence(spans, every)
+            states = np.full((len(et), 6), np.nan)
+            if section.format != "simulated":
+                states = source.states(objects.ids[target], objects.ids[center], et)
+                states = (states.reshape(-1, 2, 3) @ from_j2000(frame).T).reshape(-1, 6)
+            yield Samples(
+                target, center, frame, Times.from_et(et), states, np.full_like(states, np.nan)
+            )
+
+
+def _cadence(spans: Sequence[tuple[float, float]], every: float) -> Floats:
+    """Times `every` apart from the start of each span."""
+    counts = [max(math.floor((stop - start) / every) + 1, 0) for start, stop in spans]
+    if sum(counts) > _MOST_SAMPLES:
+        raise InputError(f"every: gives {sum(counts)} samples; the limit is {_MOST_SAMPLES}")
+    times = [span[0] + every * np.arange(count) for span, count in zip(spans, counts, strict=True)]
+    return np.unique(np.concatenate([[], *times]))

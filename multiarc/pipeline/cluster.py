@@ -1,0 +1,128 @@
+"""Connects to dask, and runs graphs of tasks on it."""
+
+import functools
+import logging
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from dask.task_spec import DataNode, List, Task, TaskRef
+from distributed import Client, Future, LocalCluster
+from threadpoolctl import ThreadpoolController
+
+from multiarc.errors import InputError, MultiarcError
+
+_WORKER_WAIT_S = 600
+
+
+@contextmanager
+def connect(client: Client | str | None, workers: int | None, most_useful: int) -> Iterator[Client]:
+    """The caller's client, a client of the scheduler at an address, or a local cluster."""
+    if client is not None and workers is not None:
+        raise InputError("a number of workers applies only to a local cluster, not to a scheduler")
+    if workers is not None and workers < 1:
+        raise InputError("the number of workers must be at least 1")
+    with ExitStack() as stack:
+        if client is None:
+            cluster = stack.enter_context(_local_cluster(workers or min(CPU_COUNT, most_useful)))
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        elif isinstance(client, str):
+            try:
+                client = stack.enter_context(Client(client, set_as_default=False, timeout=15))
+            except (OSError, ValueError) as error:
+                raise InputError(f"cannot reach the scheduler at {client}: {error}") from None
+        yield client
+
+
+def wait_for_worker(client: Client) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+    except TimeoutError:
+        raise MultiarcError(f"no worker joined the scheduler within {_WORKER_WAIT_S} s") from None
+
+
+def _local_cluster(workers: int) -> LocalCluster:
+    # Sampling the stack every 10 ms costs a tenth of the run.
+    quiet = {"distributed.worker.profile.enabled": False}
+    with dask.config.set(quiet), warnings.catch_warnings():
+        # If the usual port is taken, dask picks another, and the address is shown anyway.
+        warnings.filterwarnings("ignore", "Port 8787 is already in use")
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:8787",
+            silence_logs=logging.CRITICAL,
+        )
+
+
+class Graph:
+    """Collects tasks, so that the scheduler receives them in one message."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._tasks: dict[Any, Task] = {}
+        self._token = uuid.uuid4().hex[:8]
+
+    def add(self, stage: str, label: object, function: Callable[..., Any], *args: Any) -> TaskRef:
+        """An argument may be a future, a task of this graph, a list of those, or plain data."""
+        key = (f"{stage}-{self._token}", str(label))
+        self._tasks[key] = Task(key, _single_threaded, function, *map(_argument, args))
+        return TaskRef(key)
+
+    def run(self, *wanted: Sequence[TaskRef]) -> list[list[Future]]:
+        """Start the graph. Only the wanted results are kept."""
+        keys = [[task.key for task in tasks] for tasks in wanted]
+        return self._client.get(self._tasks, keys, sync=False)
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, Future | TaskRef):
+        return TaskRef(value.key)
+    if isinstance(value, list):
+        return List(*map(_argument, value)) if value else DataNode(None, [])
+    return DataNode(None, value)
+
+
+_running = 0
+_limit: Any = None
+_LIMIT_LOCK = threading.Lock()
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    # Both BLAS libraries must be loaded before they can be found.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS to one thread: more would oversubscribe a node, and change the rounding.
+
+    The limit belongs to the process, so it is lifted only when the last task in it ends.
+    """
+    global _running, _limit
+    with _LIMIT_LOCK:
+        if not _running:
+            _limit = _thread_pools().limit(limits=1)
+        _running += 1
+    try:
+        yield
+    finally:
+        with _LIMIT_LOCK:
+            _running -= 1
+            if not _running:
+                _limit.restore_original_limits()
+
+
+def _single_threaded(function: Callable[..., Any], *args: Any) -> Any:
+    with one_thread():
+        return function(*args)

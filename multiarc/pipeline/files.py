@@ -1,0 +1,66 @@
+"""Finds the files that a run names, and the built-in ones."""
+
+import glob
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from multiarc.errors import InputError, suggestion
+
+_PACKAGE = Path(__file__).parent.parent
+_BUILT_IN = "builtin:"
+
+
+def examples() -> dict[str, Path]:
+    """The built-in run files that can be solved, by name."""
+    return {path.stem: path for path in sorted(_PACKAGE.glob("*/runs/*.toml"))}
+
+
+def bases() -> dict[str, Path]:
+    """The built-in run files that others can extend, by name."""
+    return {path.stem: path for path in sorted(_PACKAGE.glob("*/*.toml"))} | examples()
+
+
+class InputFiles:
+    """Resolves names against the data folder, and remembers every file that it handed out."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._used: dict[Path, None] = {}
+
+    def find(self, patterns: Sequence[str]) -> list[Path]:
+        """The files in the order given. The matches of one wildcard come in order of name."""
+        return [self.use(path) for pattern in patterns for path in self._matches(pattern)]
+
+    def use(self, path: Path) -> Path:
+        if not path.is_file():
+            raise InputError(f"the file {path} is missing")
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        self._used[path] = None
+        return path
+
+    def checksums(self) -> dict[str, str]:
+        """SHA-256 of each file."""
+        sums = {}
+        for path in self._used:
+            with path.open("rb") as file:
+                sums[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+        return sums
+
+    def _matches(self, pattern: str) -> list[Path]:
+        if pattern.startswith(_BUILT_IN):
+            tables = {_BUILT_IN + path.name: path for path in _PACKAGE.glob("*/*.csv")}
+            if pattern not in tables:
+                raise InputError(f"there is no table '{pattern}'{suggestion(pattern, tables)}")
+            return [tables[pattern]]
+        literal = self.folder / Path(pattern).expanduser()
+        if literal.is_file():
+            return [literal]
+        # Path.glob refuses absolute patterns.
+        found = glob.glob(str(Path(pattern).expanduser()), root_dir=self.folder)  # noqa: PTH207
+        if not found:
+            raise InputError(f"the file {literal} is missing (--data sets where paths start)")
+        return [self.folder / name for name in sorted(found)]

@@ -1,0 +1,150 @@
+"""Damped Gauss-Newton iteration, with re-weighting. docs/estimator.md states its rules."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.errors import InputError, PropagationError
+from multiarc.estimation.factor import Factor, Step, merge, solve
+from multiarc.estimation.parameters import Values
+from multiarc.pipeline.arc_task import Shared
+from multiarc.pipeline.orbit_products import Survey, survey
+from multiarc.pipeline.passes import Evaluation, Passes, Reduction
+from multiarc.pipeline.progress import Iteration
+
+# A rise of the cost by less than this is within its numerical noise, and means nothing.
+_COST_SLACK = 1.0
+_LEAST_DAMPING = 1 / 64
+_WEIGHTS_SETTLED = 0.02
+_MOST_SWEEPS = 15
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Point:
+    """An evaluation under one weighting, and the Gauss-Newton step from it."""
+
+    evaluation: Evaluation
+    reduction: Reduction
+    factor: Factor
+    step: Step
+    cost: float
+    rows: int
+
+    @property
+    def step_length(self) -> float:
+        return max(self.step.length, self.reduction.totals.longest_local_step)
+
+    @property
+    def predicted_cost(self) -> float:
+        return float(self.factor.rows[-1, -1] ** 2)
+
+    @property
+    def weighted_rms(self) -> float:
+        return math.sqrt(self.cost / self.rows)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The last point accepted. `stopped_because` is None if it converged."""
+
+    point: Point
+    history: list[Iteration]
+    stopped_because: str | None
+    weights_settled: bool
+    start_orbits: Survey
+
+
+def iterate(passes: Passes) -> Outcome:
+    problem, progress = passes.problem, passes.progress
+    history: list[Iteration] = []
+
+    def record(point: Point | None, action: str) -> None:
+        rms, length = (point.weighted_rms, point.step_length) if point else (None, None)
+        history.append(Iteration(len(history) + 1, rms, length, action))
+        progress.iteration(history[-1])
+
+    progress.stage("Iteration 1", len(problem.arcs))
+    try:
+        start = Shared(problem.globals.start, problem.system_columns, np.zeros(0), 0.0)
+        point = _solved(passes, *passes.evaluate(start, None))
+    except PropagationError as error:
+        raise InputError(f"with the starting values, {error}") from None
+    start_orbits = survey(passes, point.evaluation)
+    rounds, settled, linear = 0, False, False
+    while True:
+        action = "step"
+        # Residuals say nothing about the noise until the linear model can be trusted.
+        frozen = settled or rounds == _MOST_ROUNDS
+        if not frozen and (linear or point.step_length < problem.tolerance):
+            progress.stage(f"Iteration {len(history) + 1}: weights")
+            point, sweeps = _reweighted(passes, point)
+            rounds, settled = rounds + 1, sweeps == 0
+            frozen, action = settled, "weights frozen, step" if settled else "re-weighted, step"
+        if frozen and point.step_length < problem.tolerance:
+            record(point, "converged")
+            return Outcome(point, history, None, settled, start_orbits)
+        at_limit = f"the limit of {problem.max_iterations} iterations was reached"
+        if len(history) + 1 >= problem.max_iterations:
+            record(point, "stopped")
+            return Outcome(point, history, at_limit, settled, start_orbits)
+        record(point, action)
+
+        damping = 1.0
+        while True:
+            progress.stage(f"Iteration {len(history) + 1}", len(problem.arcs))
+            trial, failure = _try_step(passes, point, damping)
+            if trial and trial.cost <= point.cost + _COST_SLACK:
+                break
+            damping /= 2
+            record(trial, f"{failure}, step halved")
+            if damping < _LEAST_DAMPING or len(history) >= problem.max_iterations:
+                why = (
+                    f"no step lowers the cost ({failure})" if damping < _LEAST_DAMPING else at_limit
+                )
+                return Outcome(point, history, why, settled, start_orbits)
+        linear = trial.cost < 2 * point.predicted_cost + trial.rows
+        point = trial
+
+
+def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | None, str]:
+    """The new point if there is one, and what to say if it is no better."""
+    problem = passes.problem
+    values = dict(point.evaluation.shared.values)
+    for name, change in zip(problem.globals.solved, point.step.change, strict=True):
+        values[name] += damping * float(change)
+    shared = Shared(values, problem.system_columns, point.step.change, damping)
+    try:
+        return _solved(passes, *passes.evaluate(shared, point.reduction)), "cost rose"
+    except PropagationError as error:
+        return None, str(error)
+
+
+def _reweighted(passes: Passes, point: Point) -> tuple[Point, int]:
+    """Alternate weights and solutions on the same partials. No sweep counts if none was needed."""
+    for sweep in range(_MOST_SWEEPS):
+        reduction = passes.reweight(point.evaluation, point.reduction, point.step)
+        change = reduction.totals.weight_change
+        if sweep == 0 and change < _WEIGHTS_SETTLED:
+            return point, 0
+        point = _solved(passes, point.evaluation, reduction)
+        if change < _WEIGHTS_SETTLED / 2:
+            break
+    return point, sweep + 1
+
+
+def _solved(passes: Passes, evaluation: Evaluation, reduction: Reduction) -> Point:
+    prior, totals = _global_priors(passes, evaluation.shared.values), reduction.totals
+    factor = merge([totals.factor, prior])
+    step = solve(factor, passes.problem.globals.solved)
+    cost = totals.cost + float(np.sum(prior.rows[:, -1] ** 2))
+    return Point(evaluation, reduction, factor, step, cost, totals.rows + len(prior.rows))
+
+
+def _global_priors(passes: Passes, values: Values) -> Factor:
+    parameters = passes.problem.globals
+    columns = {name: place for place, name in enumerate(parameters.solved)}
+    parts = [prior.rows(columns, values) for prior in parameters.priors]
+    rows = np.concatenate([np.zeros((0, len(columns) + 1)), *parts])
+    return Factor(np.arange(len(columns)), rows, np.sum(rows[:, :-1] ** 2, axis=0))

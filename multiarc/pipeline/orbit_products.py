@@ -1,0 +1,102 @@
+"""The fitted moons as SPK segments, and their orbits' change and uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from multiarc.arrays import Floats, Ints
+from multiarc.astro.spk_writer import ChebyshevSegment
+from multiarc.dynamics.system import System, Track, body_table
+from multiarc.dynamics.system_partials import TrackPartials, window
+from multiarc.errors import MultiarcError
+from multiarc.pipeline.arc_task import Shared
+from multiarc.pipeline.cluster import Graph
+from multiarc.pipeline.passes import Evaluation, Passes
+
+_TERMS = 20
+_TOLERANCE_KM = 1e-5
+
+
+@dataclass(frozen=True)
+class Survey:
+    """States (bodies, times, 6) and position partials (bodies, times, 3, system columns)."""
+
+    states: Floats
+    partials: Floats
+
+
+def survey(passes: Passes, evaluation: Evaluation) -> Survey:
+    problem, graph = passes.problem, Graph(passes.client)
+    if not problem.surveyed:
+        return Survey(np.zeros((0, 0, 6)), np.zeros((0, 0, 3, len(problem.system_columns))))
+    bodies = tuple(problem.system.names.index(name) for name in problem.surveyed)
+    inputs = (passes.system, evaluation.shared, evaluation.tracks, evaluation.chained)
+    task = graph.add("survey", "", _survey, *inputs, bodies, problem.survey_nodes)
+    return graph.run([task])[0][0].result()
+
+
+def _survey(
+    system: System,
+    shared: Shared,
+    tracks: Sequence[Track],
+    chained: Sequence[TrackPartials],
+    bodies: tuple[int, ...],
+    nodes: Ints,
+) -> Survey:
+    seconds = nodes * system.grid.step
+    states = [
+        body_table(system, tracks, body).states(system.grid.origin, seconds) for body in bodies
+    ]
+    partials = window(system, shared.values, shared.system_columns, chained, nodes).partials.values
+    return Survey(np.array(states), partials[:, bodies].swapaxes(0, 1))
+
+
+def moon_segments(
+    system: System, tracks: Sequence[Track], span: tuple[float, float]
+) -> list[ChebyshevSegment]:
+    """The integrated moons, and the planet where it follows from them."""
+    bodies = range(0 if system.planet_follows else 1, 1 + system.moving) if system.moving else ()
+    return [_segment(system, tracks, body, span) for body in bodies]
+
+
+def _segment(
+    system: System, tracks: Sequence[Track], index: int, span: tuple[float, float]
+) -> ChebyshevSegment:
+    """The fewest equal records that meet the tolerance between the points that they interpolate."""
+    table, body, duration = (
+        body_table(system, tracks, index),
+        system.bodies[index],
+        span[1] - span[0],
+    )
+    fitted, checked = chebyshev.chebpts1(_TERMS), chebyshev.chebpts2(_TERMS + 1)
+    to_series = np.linalg.inv(chebyshev.chebvander(fitted, _TERMS - 1))
+
+    def fit(records: Ints, length: float) -> tuple[Floats, bool]:
+        def sample(points: Floats) -> Floats:
+            seconds = length * (records[:, None] + (points + 1) / 2)
+            return table.at(span[0], seconds.ravel()).reshape(len(records), -1, 3)
+
+        series = to_series @ sample(fitted)
+        error = chebyshev.chebvander(checked, _TERMS - 1) @ series - sample(checked)
+        return series, bool(np.linalg.norm(error, axis=2).max() < _TOLERANCE_KM)
+
+    count = 1
+    while count == 1 or duration / count > system.grid.step:
+        length = duration / count
+        # A few records rule out most lengths quickly.
+        if fit(np.arange(0, count, count // 50 + 1), length)[1]:
+            series, good = fit(np.arange(count), length)
+            if good:
+                edges = np.linspace(*span, count + 1)
+                return ChebyshevSegment(
+                    body.name,
+                    body.naif_id,
+                    system.barycenter_id,
+                    span,
+                    edges,
+                    series.swapaxes(1, 2),
+                )
+        count = count * 5 // 4 + 1
+    raise MultiarcError(f"the orbit of {body.name} is too rough for an SPK; shorten system.step")

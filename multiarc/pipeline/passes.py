@@ -1,0 +1,133 @@
+"""The task graphs of an iteration: the system, the arcs, and the reduction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from dask.task_spec import TaskRef
+from distributed import Client, Future, as_completed
+
+from multiarc.arrays import Ints
+from multiarc.dynamics import system_partials
+from multiarc.dynamics.system import integrate_stretch, plan_stretches
+from multiarc.estimation.factor import Step
+from multiarc.pipeline import arc_task
+from multiarc.pipeline.arc_task import Shared, Totals
+from multiarc.pipeline.cluster import Graph
+from multiarc.pipeline.problem import Problem
+from multiarc.pipeline.progress import Progress
+
+# The tree depends on this and the order of the arcs alone, never on the workers.
+_FAN_IN = 16
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The system and every arc at one set of values. The futures' data stay on the workers."""
+
+    shared: Shared
+    tracks: list[Future]
+    chained: list[Future]
+    arcs: list[Future]
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """One weighting of an evaluation: each arc's fit, and their totals."""
+
+    fits: list[Future]
+    totals: Totals
+
+
+class Passes:
+    """Holds a problem on a cluster."""
+
+    def __init__(self, problem: Problem, client: Client, progress: Progress) -> None:
+        self.problem, self.client, self.progress = problem, client, progress
+        self.system = client.scatter([problem.system], hash=False, broadcast=True)[0]
+        self.arcs = client.scatter(list(problem.arcs), hash=False)
+        chains = plan_stretches(*problem.node_range) if problem.system.moving else []
+        self._stretches = [stretch for chain in chains for stretch in chain]
+        wanted = np.unique(np.concatenate([problem.survey_nodes, *(a.nodes for a in problem.arcs)]))
+        self._kept = [stretch.nodes[stretch.offsets(wanted)] for stretch in self._stretches]
+        self._owners = [self.owners(arc.nodes) for arc in problem.arcs]
+
+    def owners(self, nodes: Ints) -> list[int]:
+        """The places of the stretches that own these nodes."""
+        return [i for i, stretch in enumerate(self._stretches) if len(stretch.offsets(nodes))]
+
+    def chained_for(self, arc: int, chained: Sequence[TaskRef]) -> list[TaskRef]:
+        return [chained[i] for i in self._owners[arc]]
+
+    def evaluate(self, shared: Shared, previous: Reduction | None) -> tuple[Evaluation, Reduction]:
+        """Linearise every arc, and reduce them with the weights that they had."""
+        graph = Graph(self.client)
+        common = self.client.scatter([shared], hash=False, broadcast=True)[0]
+        tracks, chained = self._add_system(graph, shared)
+        arcs, fits = [], []
+        for i, arc in enumerate(self.problem.arcs):
+            before = previous.fits[i] if previous else None
+            inputs = (self.arcs[i], self.system, common, self.chained_for(i, chained), before)
+            arcs.append(graph.add("arc", arc.name, arc_task.linearize, *inputs))
+            fits.append(graph.add("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
+        *kept, fitted, (root,) = graph.run(tracks, chained, arcs, fits, [_add_tree(graph, fits)])
+        self.wait(fitted)
+        return Evaluation(shared, *kept), Reduction(fitted, root.result())
+
+    def reweight(self, evaluation: Evaluation, previous: Reduction, step: Step) -> Reduction:
+        """Reduce the same partials again, weighted by the residuals that `step` would leave."""
+        graph = Graph(self.client)
+        common = self.client.scatter([step], hash=False, broadcast=True)[0]
+        fits = [
+            graph.add("reweight", arc.name, arc_task.weigh, evaluated, fit, common)
+            for arc, evaluated, fit in zip(
+                self.problem.arcs, evaluation.arcs, previous.fits, strict=True
+            )
+        ]
+        fitted, (root,) = graph.run(fits, [_add_tree(graph, fits)])
+        return Reduction(fitted, root.result())
+
+    def simulate(self, truth: Shared, seed: int) -> Evaluation:
+        """Replace every arc's observations with simulated ones."""
+        graph = Graph(self.client)
+        tracks, chained = self._add_system(graph, truth)
+        arcs = []
+        for i, arc in enumerate(self.problem.arcs):
+            inputs = (self.arcs[i], self.system, truth, self.chained_for(i, chained), seed)
+            arcs.append(graph.add("simulate", arc.name, arc_task.simulate, *inputs))
+        evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs))
+        self.wait(evaluation.arcs)
+        self.arcs = evaluation.arcs
+        return evaluation
+
+    def wait(self, futures: Sequence[Future]) -> None:
+        """Count arcs as they finish. Of several failures, the first arc's is raised."""
+        for _ in as_completed(futures, loop=self.client.loop):
+            self.progress.advance()
+        for future in futures:
+            if future.status != "finished":
+                future.result()
+
+    def _add_system(self, graph: Graph, shared: Shared) -> tuple[list[TaskRef], list[TaskRef]]:
+        system, values, columns = self.system, shared.values, shared.system_columns
+        tracks: list[TaskRef] = []
+        chained: list[TaskRef] = []
+        for stretch, nodes in zip(self._stretches, self._kept, strict=True):
+            track, link = (tracks[-1], chained[-1]) if stretch.first else (None, None)
+            label = f"{stretch.first}{stretch.direction:+}"
+            track = graph.add("orbits", label, integrate_stretch, system, values, stretch, track)
+            inputs = (system, values, columns, track, np.sort(nodes))
+            local = graph.add("variations", label, system_partials.across_stretch, *inputs)
+            tracks.append(track)
+            chained.append(
+                graph.add("chain", label, system_partials.chain, system, columns, local, link)
+            )
+        return tracks, chained
+
+
+def _add_tree(graph: Graph, parts: list[TaskRef], level: int = 0) -> TaskRef:
+    merged = [
+        graph.add("merge", f"{level}.{first}", arc_task.total, parts[first : first + _FAN_IN])
+        for first in range(0, len(parts), _FAN_IN)
+    ]
+    return merged[0] if len(merged) == 1 else _add_tree(graph, merged, level + 1)

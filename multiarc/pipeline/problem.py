@@ -1,0 +1,78 @@
+"""A run after it has been read and checked: plain data, ready to be sent to workers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from multiarc.arrays import Floats, Ints
+from multiarc.dynamics.spacecraft import Spacecraft
+from multiarc.dynamics.system import System
+from multiarc.estimation.arc import Weighting
+from multiarc.estimation.parameters import Parameter, Prior
+from multiarc.measurements.base import Series
+
+
+@dataclass(frozen=True)
+class ParameterSet:
+    """The globals, or one arc's locals. `truth` is known only in a simulation."""
+
+    parameters: tuple[Parameter, ...]
+    priors: tuple[Prior, ...]
+    start: dict[str, float]
+    truth: dict[str, float] | None = None
+
+    @property
+    def solved(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters if p.role == "solve")
+
+
+@dataclass(frozen=True)
+class Encounter:
+    """The body whose closest approach is reported, and the J2000 pole of the B-plane's T axis."""
+
+    body: str
+    reference_pole: Floats
+
+
+@dataclass(frozen=True)
+class Arc:
+    """Times inside an arc are seconds from the ET `origin`, a whole second.
+
+    `nodes` are the system's nodes that it needs. `globals_used` maps the solved global parameters
+    that it depends on to their places among all of them.
+    """
+
+    name: str
+    origin: float
+    nodes: Ints
+    spacecraft: tuple[Spacecraft, ...]
+    encounter: Encounter | None
+    series: tuple[tuple[Series, Weighting], ...]
+    locals: ParameterSet
+    globals_used: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`span` is the ET that the ephemeris covers, within the nodes of `node_range`.
+
+    `system_columns` are the solved parameters that move the bodies. The change and uncertainty of
+    the `surveyed` bodies' orbits are reported at `survey_nodes`.
+    """
+
+    title: str
+    system: System
+    system_columns: tuple[str, ...]
+    span: tuple[float, float]
+    node_range: tuple[int, int]
+    surveyed: tuple[str, ...]
+    survey_nodes: Ints
+    globals: ParameterSet
+    arcs: tuple[Arc, ...]
+    max_iterations: int
+    tolerance: float
+    # None unless the observations are to be simulated.
+    seed: int | None
+    # For each data set: how many records were used, and how many were not, by reason.
+    records: dict[str, dict[str, Any]]
+    notes: tuple[str, ...]
+    provenance: dict[str, Any]

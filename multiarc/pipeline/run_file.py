@@ -1,0 +1,142 @@
+"""Reads a run file: what it extends, the settings that override it, and its keys."""
+
+import tomllib
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from multiarc.errors import InputError, located, suggestion
+from multiarc.formats.text import read_text
+from multiarc.pipeline.files import bases, examples
+from multiarc.pipeline.schema import ParameterSection, Run, merged
+
+_EXAMPLE_DATA_FOLDER = Path("kernels")
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """`name` is what messages call it, and `folder` is where its relative paths start."""
+
+    name: str
+    folder: Path
+    run: Run
+
+
+def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any]) -> RunFile:
+    """`source` is a TOML file or an example's name. `settings` maps dotted keys to values."""
+    path, folder = Path(source), Path(source).parent
+    if not path.is_file():
+        if str(source) not in examples():
+            hint = suggestion(str(source), examples())
+            raise InputError(f"'{source}' is neither a run file nor a built-in example{hint}")
+        path, folder = examples()[str(source)], _EXAMPLE_DATA_FOLDER
+    tables = _read_with_bases(path, ())
+    for key, value in settings.items():
+        tables = merged(tables, _with_flat_names(_nested(key, value)))
+    with located(source):
+        try:
+            run = Run.model_validate(tables)
+        except ValidationError as error:
+            raise InputError(_describe_all(error.errors())) from None
+    return RunFile(str(source), data or folder, run)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is TOML, or else plain text."""
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set {setting}: expected KEY=VALUE")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if text.lstrip().startswith(("[", "{", '"', "'")):
+            raise InputError(f"--set {setting}: the value is not valid TOML ({error})") from None
+        return key.strip(), text.strip()
+
+
+def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
+    if path.resolve() in extended_by:
+        raise InputError(f"{path}: extends itself")
+    try:
+        tables = _with_flat_names(tomllib.loads(read_text(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if "extends" not in tables:
+        return tables
+    name = str(tables.pop("extends"))
+    base = bases().get(name, path.parent / name)
+    if not base.is_file():
+        hint = suggestion(name, bases())
+        raise InputError(f"{path}: extends: '{name}' is neither a file nor built in{hint}")
+    return merged(_read_with_bases(base, (*extended_by, path.resolve())), tables)
+
+
+def _nested(key: str, value: Any) -> dict[str, Any]:
+    head, _, rest = key.replace('"', "").partition(".")
+    return {head: _nested(rest, value) if rest else value}
+
+
+def _with_flat_names(tables: dict[str, Any]) -> dict[str, Any]:
+    """Make `moon.gm` and `"moon.gm"` one key, and spell out the short form `= "solve"`."""
+    if isinstance(tables.get("parameters"), dict):
+        rules: dict[str, Any] = {}
+        for name, value in _leaves(tables["parameters"]).items():
+            stem, _, last = name.rpartition(".")
+            if last not in ParameterSection.model_fields and value in ("solve", "fixed"):
+                stem, last = name, "role"
+            rules.setdefault(stem, {})[last] = value
+        tables["parameters"] = rules
+    simulation = tables.get("simulation")
+    if isinstance(simulation, dict) and isinstance(simulation.get("start_errors"), dict):
+        simulation["start_errors"] = _leaves(simulation["start_errors"])
+    return tables
+
+
+def _leaves(table: dict[str, Any]) -> dict[str, Any]:
+    leaves = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            leaves |= {f"{key}.{name}": leaf for name, leaf in _leaves(value).items()}
+        else:
+            leaves[key] = value
+    return leaves
+
+
+def _describe_all(errors: list[ErrorDetails]) -> str:
+    # A misspelt key also leaves the right one missing, which is not worth saying.
+    misspelt = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
+    causes = [e for e in errors if not (e["type"] == "missing" and e["loc"][:-1] in misspelt)]
+    return "\n  ".join(_describe(error) for error in causes[:8])
+
+
+def _describe(error: ErrorDetails) -> str:
+    place = [str(part) for part in error["loc"]]
+    key = ".".join(filter(None, place))
+    if error["type"] == "extra_forbidden":
+        if place[0] == "parameters" and not suggestion(place[-1], _keys_at(place[:-1])).endswith(
+            "?"
+        ):
+            return f'{key}: expected "solve", "fixed", or a table with role, value or sigma'
+        return f"unknown key '{key}'{suggestion(place[-1], _keys_at(place[:-1]))}"
+    if error["type"] == "missing":
+        return f"the key '{key}' is missing"
+    problem = "should be a table" if error["type"] in ("model_type", "dict_type") else error["msg"]
+    return f"{key}: {problem.removeprefix('Input ')}, but is {error['input']!r:.60}"
+
+
+def _keys_at(place: list[str]) -> list[str]:
+    """The keys that the table at this place may have."""
+    kind: Any = Run
+    for part in place:
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            kind = kind.model_fields[part].annotation
+            if type(None) in typing.get_args(kind):
+                kind = typing.get_args(kind)[0]
+        else:
+            kind = typing.get_args(kind)[-1]
+    return [*kind.model_fields, *([] if place else ["extends"])]

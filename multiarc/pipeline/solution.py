@@ -1,0 +1,104 @@
+"""A stored solution, as labelled arrays."""
+
+import functools
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multiarc.dynamics.bodies import STATE_AXES
+from multiarc.errors import InputError, suggestion
+from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, read_group
+
+_RESIDUAL_ARRAYS = ("seconds", "residual", "prefit_residual", "sigma", "robust_weight")
+
+
+class Solution:
+    """The result in an output folder. Arrays are read when they are asked for."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self._store = self.folder / STORE_NAME
+        attributes = read_group(self._store, "", ()).attributes
+        if attributes.get("format") != FORMAT:
+            raise InputError(
+                f"{self._store} has format {attributes.get('format')}, written by multiarc "
+                f"{attributes.get('version')}; this version reads format {FORMAT}"
+            )
+        self.summary: dict[str, Any] = attributes["summary"]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @functools.cached_property
+    def parameters(self) -> xr.Dataset:
+        """The solved global parameters, with their covariance."""
+        return _dataset(read_group(self._store, "parameters"))
+
+    @functools.cached_property
+    def orbits(self) -> xr.Dataset:
+        """The change and covariance of the moons' positions along the whole span."""
+        return _dataset(read_group(self._store, "orbits"))
+
+    def residuals(self, arc: str) -> xr.Dataset:
+        """One arc's residuals, a row for each component of each observation."""
+        return _labelled(read_group(self._store, self._path(arc), _RESIDUAL_ARRAYS))
+
+    def arc(self, name: str) -> xr.Dataset:
+        """Everything stored for one arc: residuals, partials, factor, states and STMs."""
+        dataset = _labelled(read_group(self._store, self._path(name)))
+        dataset.coords["parameter"] = dataset.attrs["parameters"]
+        if "state" in dataset:
+            dataset.coords["spacecraft"] = [craft["name"] for craft in dataset.attrs["spacecraft"]]
+            dataset = dataset.assign_coords(axis=list(STATE_AXES), epoch_axis=list(STATE_AXES))
+        return dataset
+
+    def normal_equations(self, arc: str) -> xr.Dataset:
+        """The arc's weighted `matrix` and `vector`, its local priors included."""
+        group = read_group(self._store, self._path(arc), ["factor"])
+        factor, names = group.arrays["factor"][1], group.attributes["parameters"]
+        product = factor.T @ factor
+        return xr.Dataset(
+            {
+                "matrix": (("parameter", "other"), product[:-1, :-1]),
+                "vector": ("parameter", product[:-1, -1]),
+            },
+            {"parameter": names, "other": names},
+        )
+
+    def _path(self, arc: str) -> str:
+        if arc not in self.summary["arcs"]:
+            raise InputError(f"there is no arc '{arc}'{suggestion(arc, self.summary['arcs'])}")
+        return arc_path(arc)
+
+    def __repr__(self) -> str:
+        words = ["simulated"] * self.summary["simulated"]
+        words += [
+            "converged" if self.converged else "NOT converged",
+            f"{len(self.summary['arcs'])} arcs",
+        ]
+        return f"<multiarc.Solution in {self.folder}: {', '.join(words)}>"
+
+
+def _dataset(group: Group) -> xr.Dataset:
+    arrays = {
+        name: (dimensions, np.array(data.tolist(), dtype=str) if data.dtype.kind in "OT" else data)
+        for name, (dimensions, data) in group.arrays.items()
+    }
+    return xr.Dataset(arrays, attrs=group.attributes)
+
+
+def _labelled(group: Group) -> xr.Dataset:
+    """Spread what the store says once for each series over its rows."""
+    dataset, series = _dataset(group), group.attributes["series"]
+    sizes = [one["rows"][1] - one["rows"][0] for one in series]
+    for key in ("data", "target", "type", "unit"):
+        dataset.coords[key] = ("row", np.repeat([one[key] for one in series], sizes))
+    components = [np.resize(one["components"], n) for one, n in zip(series, sizes, strict=True)]
+    dataset.coords["component"] = ("row", np.concatenate(components))
+    dataset["sigma_scale"] = ("row", np.repeat([one["sigma_scale"] for one in series], sizes))
+    dataset["rejected"] = ("row", dataset["robust_weight"].values == 0)
+    return dataset

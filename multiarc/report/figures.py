@@ -1,0 +1,156 @@
+"""The report's bokeh figures."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.plotting import figure
+
+from multiarc.arrays import Floats
+from multiarc.pipeline.solution import Solution
+
+_COLORS = ("#0072b2", "#d55e00", "#009e73")
+_AXES = {"R": "radial", "T": "along track", "N": "normal"}
+_J2000 = np.datetime64("2000-01-01T12:00:00")
+# Keeps the page quick. Rejected points are always drawn.
+_MOST_POINTS = 30_000
+
+
+def _figure(title: str, x_label: str, y_label: str, **options: Any) -> figure:
+    plot = figure(
+        title=title,
+        x_axis_label=x_label,
+        y_axis_label=y_label,
+        height=320,
+        sizing_mode="stretch_width",
+        tools="pan,box_zoom,reset,save",
+        **options,
+    )
+    plot.toolbar.logo = None
+    return plot
+
+
+def _finished(plot: figure) -> figure:
+    legend = plot.legend[0]
+    legend.click_policy, legend.orientation, legend.border_line_color = "hide", "horizontal", None
+    plot.add_layout(legend, "above")
+    return plot
+
+
+def _dates(et: Floats) -> np.ndarray:
+    return _J2000 + et.astype("timedelta64[s]")
+
+
+def orbit_figures(orbits: xr.Dataset, label: str) -> list[figure]:
+    """For each moon: the change of its orbit, its uncertainty, and any error against a truth."""
+    panels = [
+        ("change_km", "fitted minus starting orbit", "km", 1.0),
+        ("sigma_km", "formal 1-sigma uncertainty", "m", 1e3),
+        ("error_km", "fitted minus true orbit", "m", 1e3),
+    ]
+    plots = []
+    for body in orbits["body"].values:
+        for name, title, unit, scale in (panel for panel in panels if panel[0] in orbits):
+            plot = _figure(f"{body}: {title}{label}", "TDB", unit, x_axis_type="datetime")
+            for (axis, meaning), color in zip(_AXES.items(), _COLORS, strict=True):
+                values = scale * orbits[name].sel(body=body, rtn=axis).values
+                plot.scatter(
+                    _dates(orbits["et"].values), values, size=3, color=color, legend_label=meaning
+                )
+            plots.append(_finished(plot))
+    return plots
+
+
+def residual_figures(solution: Solution, label: str) -> list[figure]:
+    """For each data set and type: the rms of each arc if there are several, then every residual."""
+    groups: dict[tuple[str, str, str], list[dict[str, Any]]] = {}
+    for arc in solution.summary["arcs"]:
+        rows = solution.residuals(arc)
+        columns = {
+            name: rows[name].values
+            for name in ("seconds", "residual", "prefit_residual", "rejected")
+        }
+        for series in rows.attrs["series"]:
+            part, width = slice(*series["rows"]), len(series["components"])
+            groups.setdefault((series["data"], series["type"], series["unit"]), []).append(
+                {name: column[part].reshape(-1, width) for name, column in columns.items()}
+                | {"name": f"{arc} ({series['target']})", "origin": rows.attrs["origin_et"]}
+                | {"components": series["components"], "flown": "spacecraft" in rows.attrs}
+            )
+    plots = []
+    for (data, kind, unit), found in groups.items():
+        if len(found) > 1:
+            plots.append(_rms_figure(f"{data}: {kind} rms of each series{label}", unit, found))
+        plots.append(_residual_figure(f"{data}: {kind} residuals{label}", unit, found))
+    return plots
+
+
+def _rms_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
+    def rms(series: dict[str, Any], key: str) -> float:
+        return float(np.sqrt(np.mean(np.sum(series[key][~series["rejected"][:, 0]] ** 2, axis=1))))
+
+    source = ColumnDataSource(
+        {
+            "number": np.arange(len(found)) + 1,
+            "name": [series["name"] for series in found],
+            "before": [rms(series, "prefit_residual") for series in found],
+            "after": [rms(series, "residual") for series in found],
+        }
+    )
+    plot = _figure(title, "series, in the run's order", unit, y_axis_type="log")
+    plot.scatter(
+        "number", "before", source=source, size=6, color="#999999", legend_label="before the fit"
+    )
+    plot.scatter("number", "after", source=source, size=6, color=_COLORS[0], legend_label="after")
+    plot.add_tools(
+        HoverTool(tooltips=[("arc", "@name"), ("before", "@before"), ("after", "@after")])
+    )
+    return _finished(plot)
+
+
+def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
+    residuals = np.concatenate([series["residual"] for series in found])
+    rejected = np.concatenate([series["rejected"][:, 0] for series in found])
+    counts = [len(series["seconds"]) for series in found]
+    seconds = np.concatenate([series["seconds"][:, 0] for series in found])
+    stride = len(seconds) // _MOST_POINTS + 1
+    title += f" (every {stride}th)" if stride > 1 else ""
+    if found[0]["flown"]:
+        plot, times = (
+            _figure(title, "hours from the flyby, or from the arc's start", unit),
+            seconds / 3600,
+        )
+    else:
+        plot = _figure(title, "TDB", unit, x_axis_type="datetime")
+        times = _dates(seconds + np.repeat([series["origin"] for series in found], counts))
+    names = np.repeat([series["name"] for series in found], counts)
+    drawn = ~rejected & (np.arange(len(seconds)) % stride == 0)
+    components = found[0]["components"]
+    columns = {"time": times, "name": names} | dict(zip(components, residuals.T, strict=True))
+    kept, edited = (
+        ColumnDataSource({k: v[rows] for k, v in columns.items()}) for rows in (drawn, rejected)
+    )
+    size = 3 if len(seconds) > 200 else 7
+    for component, color in zip(components, _COLORS, strict=False):
+        plot.scatter(
+            "time",
+            component,
+            source=kept,
+            size=size,
+            color=color,
+            alpha=0.6,
+            legend_label=component,
+        )
+        if rejected.any():
+            plot.scatter(
+                "time",
+                component,
+                source=edited,
+                size=8,
+                marker="x",
+                color="black",
+                legend_label="rejected",
+            )
+    plot.add_tools(HoverTool(tooltips=[("arc", "@name")]))
+    return _finished(plot)
