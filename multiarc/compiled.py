@@ -71,8 +71,8 @@ class Kernel(Generic[P, R]):
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
-    """Decorates a function that only kernels call."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """Decorates a function that only kernels call. It cannot allocate, so it counts no references."""
+    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 def load_kernels(on_compile: Callable[[], None]) -> None:

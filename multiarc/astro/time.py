@@ -29,6 +29,7 @@ _J2000_ORDINAL = datetime.date(2000, 1, 1).toordinal()
 _TT_MINUS_TAI_S = 32.184
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CLOCK = r"(?:(?:T|\s+)(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d)(?P<fraction>[.,]\d*)?)?)?"
+_PLAIN_JULIAN_DATE = re.compile(r"2[0-9]{6}\.[0-9]+")
 _CALENDARS = [
     re.compile(date + _CLOCK + r"\s*(?P<scale>Z|[A-Z]{2,4})?")
     for date in (
@@ -82,6 +83,8 @@ def parse_times(
     texts: Sequence[str], notation: Notation, scale: str | None, place: Callable[[int], str]
 ) -> Times:
     """Read a column of times. `scale` may be None if each names its own; `place` names a row."""
+    if notation == "jd" and scale == "TDB" and (plain := _plain_julian_dates(texts)):
+        return plain
     read = {"calendar": _calendar, "jd": _julian_date, "seconds": _seconds}[notation]
     rows = []
     for row, text in enumerate(texts):
@@ -174,6 +177,15 @@ def _julian_date(text: str, scale: str | None) -> _Reading:
         raise InputError(f"{text} is not a Julian date, which is near 2451545")
     carry, seconds = divmod(fraction * DAY_S + 43200, DAY_S)
     return _reading(days - _J2000_JD + int(carry), 0, seconds, scale)
+
+
+def _plain_julian_dates(texts: Sequence[str]) -> Times | None:
+    """A shortcut for long files: TDB dates that are all seven digits, a point and more digits."""
+    if not all(map(_PLAIN_JULIAN_DATE.fullmatch, texts)):
+        return None
+    days = np.array([int(text[:7]) for text in texts]) - _J2000_JD
+    seconds = np.array([float(text[7:]) for text in texts]) * DAY_S
+    return _to_tdb(days * DAY_S, seconds, np.zeros(len(days), bool))
 
 
 def _seconds(text: str, scale: str | None) -> _Reading:

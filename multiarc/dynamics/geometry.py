@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.optimize import brentq
 
 from multiarc.arrays import Floats
 from multiarc.dynamics.bodies import BARYCENTER
@@ -62,10 +61,6 @@ class Geometry:
         def relative(seconds: Floats) -> Floats:
             return self.states(craft, seconds) - self.states(body, seconds)
 
-        def opening(second: float) -> float:
-            state = relative(np.array([second]))[0]
-            return float(state[:3] @ state[3:])
-
         edges = self.trajectories[craft].edges
         states = relative(edges)
         closing = np.einsum("ni,ni->n", states[:, :3], states[:, 3:]) < 0
@@ -73,7 +68,13 @@ class Geometry:
         if not len(turns):
             return None
         panel = turns[np.argmin(np.linalg.norm(states[turns, :3], axis=1))]
-        # The margin covers a closest approach that falls on an edge.
-        low, high = max(edges[panel] - 1e-3, edges[0]), min(edges[panel + 1] + 1e-3, edges[-1])
-        second = brentq(opening, low, high, xtol=1e-7)
+        low, high = edges[panel : panel + 2]
+        # Each round narrows the bracket a hundredfold, and then a straight line is exact enough.
+        for _ in range(3):
+            seconds = np.linspace(low, high, 101)
+            states = relative(seconds)
+            opening = np.einsum("ni,ni->n", states[:, :3], states[:, 3:])
+            after = max(int(np.argmax(opening >= 0)), 1)
+            low, high = seconds[after - 1 : after + 1]
+        second = float(np.interp(0.0, opening[after - 1 : after + 1], [low, high]))
         return second, relative(np.array([second]))[0]

@@ -5,7 +5,7 @@ The layout of the arguments is described in `moon_forces`.
 
 import numpy as np
 
-from multiarc.compiled import In1, In2, In3, InIndex, Kernel, Out2, Out3
+from multiarc.compiled import In1, In2, In3, InIndex, Kernel, Out1, Out2, Out3, helper
 from multiarc.dynamics.moon_forces import accelerate, linearize, place_planet
 
 ORBIT_ORDER = 12
@@ -119,29 +119,62 @@ def step_partials(
 ) -> None:
     """Step the position partials through the nodes from `first_node`, one per Jacobian.
 
-    Their last columns are forced by the columns `constants` of `forcings`, times `scales`. The
-    partials at node n are copied to `kept[slots[n]]` unless that slot is negative.
+    The columns after the states' are forced by the columns `constants` of `forcings`, times
+    `scales`. The partials at node n are copied to `kept[slots[n]]` unless that slot is negative.
     """
     rows, columns = partials.shape
-    size, first_forced = rows * columns, columns - len(constants)
+    size, first_forced = rows * columns, 2 * rows
     flat, flat_difference = partials.reshape(size), difference.reshape(size)
     flat_history, flat_kept = history.reshape(PARTIALS_ORDER, size), kept.reshape(len(kept), size)
-    weights = np.empty(PARTIALS_ORDER)
+    weights, sums = np.empty(PARTIALS_ORDER), np.empty((3, columns))
     for index in range(len(jacobians)):
         node = first_node + index
         for j in range(PARTIALS_ORDER):
             weights[(node - 1 - j) % PARTIALS_ORDER] = coefficients[j]
+        _add_weighted(weights, flat_history, flat_difference)
         for i in range(size):
-            updated = flat_difference[i]
-            for j in range(PARTIALS_ORDER):
-                updated += weights[j] * flat_history[j, i]
-            flat_difference[i] = updated
-            flat[i] += updated
+            flat[i] += flat_difference[i]
         newest = history[node % PARTIALS_ORDER]
-        np.dot(jacobians[index], partials, newest)
+        _multiply(jacobians[index], partials, sums, newest)
         for row in range(rows):
             for k in range(len(constants)):
                 newest[row, first_forced + k] += scales[k] * forcings[index, row, constants[k]]
         if slots[node] >= 0:
             for i in range(size):
                 flat_kept[slots[node], i] = flat[i]
+
+
+@helper
+def _add_weighted(weights: In1, rows: In2, total: Out1) -> None:
+    # Five rows at a time are few enough for the compiler to vectorise.
+    for group in range(PARTIALS_ORDER // 5):
+        j = 5 * group
+        a, b, c, d, e = weights[j], weights[j + 1], weights[j + 2], weights[j + 3], weights[j + 4]
+        for i in range(len(total)):
+            total[i] += (a * rows[j, i] + b * rows[j + 1, i] + c * rows[j + 2, i]) + (
+                d * rows[j + 3, i] + e * rows[j + 4, i]
+            )
+
+
+@helper
+def _multiply(left: In2, right: In2, sums: Out2, product: Out2) -> None:
+    """By 3 x 3 blocks. At this size, BLAS spends a third of its time on copies."""
+    columns = right.shape[1]
+    for moon in range(len(left) // 3):
+        r = 3 * moon
+        for axis in range(3):
+            for column in range(columns):
+                sums[axis, column] = 0.0
+        for other in range(len(left) // 3):
+            k = 3 * other
+            a, b, c = left[r, k], left[r, k + 1], left[r, k + 2]
+            d, e, f = left[r + 1, k], left[r + 1, k + 1], left[r + 1, k + 2]
+            g, h, i = left[r + 2, k], left[r + 2, k + 1], left[r + 2, k + 2]
+            for column in range(columns):
+                x, y, z = right[k, column], right[k + 1, column], right[k + 2, column]
+                sums[0, column] = sums[0, column] + a * x + b * y + c * z
+                sums[1, column] = sums[1, column] + d * x + e * y + f * z
+                sums[2, column] = sums[2, column] + g * x + h * y + i * z
+        for axis in range(3):
+            for column in range(columns):
+                product[r + axis, column] = sums[axis, column]

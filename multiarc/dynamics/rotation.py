@@ -58,14 +58,15 @@ class Rotation:
         turns = (by_ra, by_dec, by_ra * centuries, by_dec * centuries, pole, pole * days)
         return {name: _DEGREE * turn for name, turn in zip(self.names, turns, strict=True)}
 
-    def _axes(self, values: Values, et: Floats) -> tuple[Floats, Floats, Floats]:
-        """The equator's ascending node, the direction 90 degrees past it, and the pole."""
+    def _axes(self, values: Values, et: Floats) -> Floats:
+        """(3, n, 3): the equator's ascending node, the direction 90 degrees on, and the pole."""
         ra, dec, ra_rate, dec_rate = (values[name] for name in self.names[:4])
         centuries = (et - self.epoch) / CENTURY_S
         alpha, delta = np.radians(ra + ra_rate * centuries), np.radians(dec + dec_rate * centuries)
         cos_a, sin_a, cos_d, sin_d = np.cos(alpha), np.sin(alpha), np.cos(delta), np.sin(delta)
-        return (
-            np.stack([-sin_a, cos_a, np.zeros(len(et))], axis=1),
-            np.stack([-sin_d * cos_a, -sin_d * sin_a, cos_d], axis=1),
-            np.stack([cos_d * cos_a, cos_d * sin_a, sin_d], axis=1),
+        rows = (
+            (-sin_a, cos_a, np.zeros(len(et))),
+            (-sin_d * cos_a, -sin_d * sin_a, cos_d),
+            (cos_d * cos_a, cos_d * sin_a, sin_d),
         )
+        return np.array(rows).swapaxes(1, 2)

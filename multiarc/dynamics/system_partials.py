@@ -94,8 +94,10 @@ def across_stretch(
 
     method, h = stormer(moon_steps.PARTIALS_ORDER), stretch.direction * system.grid.step
     first_jacobians, first_forcings = linearize(slice(method.order))
-    forced = np.zeros((method.order, size, 2 * size + len(chosen)))
-    forced[:, :, 2 * size :] = first_forcings[:, :, chosen] * scales
+    used = 2 * size + len(chosen)
+    # Whole vector registers are faster than fewer columns.
+    forced = np.zeros((method.order, size, used + -used % 16))
+    forced[:, :, 2 * size : used] = first_forcings[:, :, chosen] * scales
     identity = np.eye(2 * size, forced.shape[2])
     first, history, difference = method.start(
         identity[:size], identity[size:], h, lambda trial: first_jacobians @ trial + forced
@@ -114,7 +116,7 @@ def across_stretch(
         )  # fmt: skip
     newest_first = history[(stretch.length - np.arange(method.order)) % method.order]
     end = np.vstack([partials, method.velocity(difference, newest_first, h)])
-    return TrackPartials(*owned, kept, end)
+    return TrackPartials(*owned, kept[:, :, :used], end[:, :used])
 
 
 def chain(

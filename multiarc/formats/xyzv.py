@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from multiarc.arrays import Floats
 from multiarc.astro.time import parse_times
 from multiarc.errors import InputError
 from multiarc.formats.states import StateTable
@@ -20,12 +21,22 @@ def read_xyzv(path: Path, time_scale: str | None) -> list[StateTable]:
     def place(row: int) -> str:
         return f"{path}, line {lines[row][0]}"
 
-    rows = [line.partition("#")[0].split() for _, line in lines]
-    for index, row in enumerate(rows):
-        if len(row) != 7:
-            raise InputError(
-                f"{place(index)}: expected a date and 6 numbers, found {len(row)} fields"
-            )
-    times = parse_times([row[0] for row in rows], "jd", "TDB", place)
-    values = read_numbers([row[1:] for row in rows], place)
+    texts = [line for _, line in lines]
+    values = _quickly(texts)
+    if values is None:
+        rows = [text.partition("#")[0].split() for text in texts]
+        for index, row in enumerate(rows):
+            if len(row) != 7:
+                raise InputError(f"{place(index)}: {len(row)} fields, not a date and 6 numbers")
+        values = read_numbers([row[1:] for row in rows], place)
+    times = parse_times([text.split(None, 1)[0] for text in texts], "jd", "TDB", place)
     return [StateTable(str(path), times, values, np.array([number for number, _ in lines]))]
+
+
+def _quickly(texts: list[str]) -> Floats | None:
+    """The states of a flawless file. Anything else is read again slowly, to name the line."""
+    try:
+        numbers = np.loadtxt(texts, ndmin=2)
+    except ValueError:
+        return None
+    return numbers[:, 1:] if numbers.shape[1] == 7 and np.isfinite(numbers).all() else None

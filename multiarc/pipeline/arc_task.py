@@ -5,19 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from dask.sizeof import sizeof
 
 from multiarc.arrays import Floats
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
-from multiarc.dynamics.system import System
+from multiarc.dynamics.system import System, Track
 from multiarc.dynamics.system_partials import TrackPartials, window
 from multiarc.errors import PropagationError, located
 from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import reweight, weight_change
-from multiarc.pipeline.build_parameters import random_stream
-from multiarc.pipeline.problem import Arc
+from multiarc.pipeline.problem import Arc, random_stream
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,14 @@ class Totals:
     rows: int
     longest_local_step: float
     weight_change: float
+
+
+# Dask takes a dataclass for a few bytes, and would move these between workers at will.
+sizeof.register(Track, lambda track: track.positions.nbytes)
+sizeof.register(TrackPartials, lambda partials: partials.positions.nbytes)
+sizeof.register(Linearization, lambda evaluated: evaluated.linear.rows.nbytes)
+sizeof.register(ArcFit, lambda fit: fit.factor.local_rows.nbytes + fit.factor.shared.rows.nbytes)
+sizeof.register(Arc, lambda arc: sum(3 * series.observed.nbytes for series, _ in arc.series))
 
 
 def geometry_of(

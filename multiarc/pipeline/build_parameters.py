@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import zlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,13 +9,8 @@ import numpy as np
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
 from multiarc.errors import InputError, located, some_of, suggestion
 from multiarc.estimation.parameters import Correlation, Parameter, priors_of
-from multiarc.pipeline.problem import ParameterSet
+from multiarc.pipeline.problem import ParameterSet, random_stream
 from multiarc.pipeline.schema import ParameterSection, PriorSection, Run
-
-
-def random_stream(seed: int, purpose: str) -> np.random.Generator:
-    """Draws that do not depend on what else the run holds, or on the order of the work."""
-    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])
 
 
 class Selector:

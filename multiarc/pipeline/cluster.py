@@ -47,9 +47,14 @@ def wait_for_worker(client: Client) -> None:
 
 
 def _local_cluster(workers: int) -> LocalCluster:
-    # Sampling the stack every 10 ms costs a tenth of the run.
-    quiet = {"distributed.worker.profile.enabled": False}
-    with dask.config.set(quiet), warnings.catch_warnings():
+    settings = {
+        # Sampling the stack every 10 ms slows every task.
+        "distributed.worker.profile.enabled": False,
+        # Dask's own setting makes glibc return every array to the system, and fault it in again.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    }
+    with dask.config.set(settings), warnings.catch_warnings():
         # If the usual port is taken, dask picks another, and the address is shown anyway.
         warnings.filterwarnings("ignore", "Port 8787 is already in use")
         return LocalCluster(

@@ -1,7 +1,10 @@
 """A run after it has been read and checked: plain data, ready to be sent to workers."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from multiarc.arrays import Floats, Ints
 from multiarc.dynamics.spacecraft import Spacecraft
@@ -76,3 +79,8 @@ class Problem:
     records: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
     provenance: dict[str, Any]
+
+
+def random_stream(seed: int, purpose: str) -> np.random.Generator:
+    """A simulation's draws, which depend neither on the rest of the run nor on the workers."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])

@@ -1,5 +1,11 @@
-"""solution.zarr: plain zarr 3 groups that xarray can open. docs/outputs.md describes them."""
+"""solution.zarr: plain zarr 3 groups that xarray can open. docs/outputs.md describes them.
 
+The zarr library takes several milliseconds for each array, which for a tour is longer than an
+iteration. So numbers are written here in the specification's simplest layout, one uncompressed
+chunk, and read back the same way. Any other array goes through the library.
+"""
+
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,12 +13,12 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-import zarr
 
 from multiarc.errors import InputError
 
 FORMAT = 1
 STORE_NAME = "solution.zarr"
+_METADATA = "zarr.json"
 
 
 @dataclass(frozen=True)
@@ -29,39 +35,69 @@ def arc_path(name: str) -> str:
 
 
 def write_group(store: Path, path: str, group: Group) -> None:
-    """One chunk for each array. The group's own metadata is written last, and marks it complete."""
+    """The group's own metadata is written last, and marks it complete."""
     folder = store / path
+    folder.mkdir(parents=True, exist_ok=True)
     for name, (dimensions, data) in group.arrays.items():
-        data = np.asarray(data)
-        is_text = data.dtype.kind == "U"
-        array = zarr.create_array(
-            folder / name,
-            shape=data.shape,
-            chunks=tuple(max(size, 1) for size in data.shape),
-            dtype=str if is_text else data.dtype,
-            dimension_names=dimensions,
-            chunk_key_encoding={"name": "default", "separator": "."},
-            overwrite=True,
-            config={"write_empty_chunks": True},
-        )
-        if data.size:
-            array[...] = data
-    zarr.create_group(folder, attributes=group.attributes)
+        _write_array(folder / name, dimensions, np.asarray(data))
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": group.attributes}
+    (folder / _METADATA).write_text(json.dumps(metadata, allow_nan=False))
+
+
+def is_complete(store: Path, path: str) -> bool:
+    return (store / path / _METADATA).is_file()
 
 
 def read_group(store: Path, path: str, names: Sequence[str] | None = None) -> Group:
     """The whole group, or only some of its arrays."""
+    folder = store / path
     try:
-        group = zarr.open_group(store / path, mode="r")
-        found = dict(group.arrays()) if names is None else {name: group[name] for name in names}
-        arrays = {
-            name: (array.metadata.dimension_names, array[...])  # type: ignore[union-attr, index]
-            for name, array in sorted(found.items())
-        }
+        attributes = json.loads((folder / _METADATA).read_bytes())["attributes"]
+        if names is None:
+            names = sorted(found.parent.name for found in folder.glob(f"*/{_METADATA}"))
+        return Group({name: _read_array(folder / name) for name in names}, attributes)
     except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"{store / path}: not a complete multiarc solution ({error})") from None
-    return Group(arrays, dict(group.attrs))  # type: ignore[arg-type]
+        raise InputError(f"{folder}: not a complete multiarc solution ({error})") from None
 
 
-def is_complete(store: Path, path: str) -> bool:
-    return (store / path / "zarr.json").is_file()
+def _plain_layout(shape: Sequence[int], dimensions: Sequence[str]) -> dict[str, Any]:
+    chunk_shape = [max(size, 1) for size in shape]
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(shape),
+        "data_type": "float64",
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "NaN",
+        "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}],
+        "dimension_names": list(dimensions),
+    }
+
+
+def _only_chunk(folder: Path, shape: Sequence[int]) -> Path:
+    return folder / ("c" + ".0" * len(shape))
+
+
+def _write_array(folder: Path, dimensions: tuple[str, ...], data: np.ndarray) -> None:
+    if data.dtype.kind == "U":
+        import zarr
+
+        chunks = tuple(max(size, 1) for size in data.shape)
+        options: dict[str, Any] = {"dimension_names": dimensions, "overwrite": True}
+        zarr.create_array(folder, shape=data.shape, chunks=chunks, dtype=str, **options)[...] = data
+        return
+    folder.mkdir(exist_ok=True)
+    if data.size:
+        _only_chunk(folder, data.shape).write_bytes(data.astype("<f8").tobytes())
+    (folder / _METADATA).write_text(json.dumps(_plain_layout(data.shape, dimensions)))
+
+
+def _read_array(folder: Path) -> tuple[tuple[str, ...], np.ndarray]:
+    metadata = json.loads((folder / _METADATA).read_bytes())
+    shape, dimensions = metadata["shape"], tuple(metadata["dimension_names"])
+    if metadata == _plain_layout(shape, dimensions) and all(shape):
+        return dimensions, np.fromfile(_only_chunk(folder, shape), "<f8").reshape(shape)
+    import zarr
+
+    return dimensions, np.asarray(zarr.open_array(folder, mode="r")[...])

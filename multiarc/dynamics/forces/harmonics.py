@@ -12,11 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from multiarc.arrays import Floats
 from multiarc.compiled import In2, Kernel, Out2
 from multiarc.dynamics.bodies import Body, Term, log_normalization
 from multiarc.dynamics.forces.base import Acceleration, Points
 from multiarc.dynamics.rotation import Rotation
 from multiarc.estimation.parameters import Values
+
+_CROSS = -np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
 
 
 @dataclass(frozen=True)
@@ -28,56 +31,64 @@ class Harmonics:
     index: int
     breaks: tuple[float, ...] = ()
 
-    @property
+    @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
         return (self.body.gm, *map(self.body.coefficient, self.body.terms), *self.rotation.names)
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
         body, radius = self.body, self.body.radius_km
-        top = max(term.degree for term in body.terms) + 2
-        derivative = _derivative(top)
-        size = derivative.shape[1]
-        places = {body.coefficient(term): _place(term, body.normalized) for term in body.terms}
-        potential = np.zeros(size)
-        for name, (slot, scale) in places.items():
-            potential[slot] = scale * values[name]
-        first = (derivative @ potential).reshape(3, size)
-        second = (derivative @ first.T).reshape(3, size, 3)
-
+        numbers = tuple(values[name] for name in self.parameter_names[1 : 1 + len(body.terms)])
+        top, first, second = _field(body.terms, body.normalized, numbers)
+        size = len(first)
         relative = points.position - points.bodies[:, self.index]
         to_body = self.rotation.to_body(values, points.et)
         solid = np.empty((len(relative), size))
         _solid_harmonics(np.einsum("nij,nj->ni", to_body, relative) / radius, top, solid)
         gm = values[body.gm]
-        per_gm = np.einsum("ni,nij->nj", solid @ first.T, to_body) / radius**2
-        in_body = np.tensordot(solid, second, (1, 1)) * (gm / radius**3)
+        per_gm = np.einsum("ni,nij->nj", solid @ first, to_body) / radius**2
+        in_body = (solid @ second).reshape(-1, 3, 3) * (gm / radius**3)
         value, gradient = gm * per_gm, to_body.transpose(0, 2, 1) @ in_body @ to_body
 
         by_parameter = {body.gm: per_gm}
-        for name in wanted.intersection(places):
-            slot, scale = places[name]
-            term = derivative[:, [slot]].toarray().reshape(3, size) * (scale * gm / radius**2)
-            by_parameter[name] = np.einsum("ni,nij->nj", solid @ term.T, to_body)
+        for name, term in zip(self.parameter_names[1:], body.terms, strict=False):
+            if name in wanted:
+                alone = _field((term,), body.normalized, (1.0,))[1]
+                in_body = solid[:, : len(alone)] @ alone * (gm / radius**2)
+                by_parameter[name] = np.einsum("ni,nij->nj", in_body, to_body)
         if not wanted.isdisjoint(self.rotation.names):
             # Turning the body turns the force, and moves the point the other way through the field.
+            by_turn = gradient @ _cross_matrices(relative) - _cross_matrices(value)
             for name, turn in self.rotation.turns(values, points.et).items():
-                moved = np.einsum("nij,nj->ni", gradient, np.cross(turn, relative))
-                by_parameter[name] = np.cross(turn, value) - moved
+                by_parameter[name] = np.einsum("nij,nj->ni", by_turn, turn)
         return Acceleration(value, gradient, None, {self.index: -gradient}, by_parameter)
+
+
+def _cross_matrices(vectors: Floats) -> Floats:
+    """The matrices (n, 3, 3) that take the cross product with each vector from the left."""
+    return (vectors @ _CROSS).reshape(-1, 3, 3)
+
+
+@functools.lru_cache(maxsize=256)
+def _field(
+    terms: tuple[Term, ...], normalized: bool, numbers: tuple[float, ...]
+) -> tuple[int, Floats, Floats]:
+    """The highest degree needed, and the coefficients of the 3 first and 9 second derivatives."""
+    top = max(term.degree for term in terms) + 2
+    derivative = _derivative(top)
+    size = derivative.shape[1]
+    potential = np.zeros(size)
+    for term, number in zip(terms, numbers, strict=True):
+        scale = 1.0 if normalized else math.exp(-log_normalization(term.degree, term.order))
+        slot = _slot(term.degree, term.order) + (term.kind == "s")
+        potential[slot] = number * (-scale if term.kind == "j" else scale)
+    first = (derivative @ potential).reshape(3, size).T
+    second = (derivative @ first).reshape(3, size, 3).swapaxes(0, 1).reshape(size, 9)
+    return top, first, second
 
 
 def _slot(degree: int, order: int) -> int:
     """Where V(n, m) is stored. W(n, m) is next to it."""
     return degree * (degree + 1) + 2 * order
-
-
-@functools.cache
-def _place(term: Term, normalized: bool) -> tuple[int, float]:
-    """A coefficient's slot, and the factor that makes it a normalised C or S."""
-    scale = 1.0 if normalized else math.exp(-log_normalization(term.degree, term.order))
-    return _slot(term.degree, term.order) + (
-        term.kind == "s"
-    ), -scale if term.kind == "j" else scale
 
 
 @functools.cache

@@ -48,8 +48,7 @@ class StochasticAcceleration:
         names, seconds = self.parameter_names, points.seconds[:, None]
         active = ((seconds >= self.starts) & (seconds < self.stops)).astype(np.float64)
         result = Acceleration(active @ np.reshape([values[name] for name in names], (-1, 3)))
-        axes = np.eye(3)
-        for index, name in enumerate(names):
-            if name in wanted:
-                result.by_parameter[name] = active[:, index // 3, None] * axes[index % 3]
+        if wanted:
+            partials = np.einsum("nk,ij->kinj", active, np.eye(3)).reshape(len(names), -1, 3)
+            result.by_parameter = dict(zip(names, partials, strict=True))
         return result
