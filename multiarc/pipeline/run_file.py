@@ -37,7 +37,11 @@ def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any])
         path, folder = examples()[str(source)], _EXAMPLE_DATA_FOLDER
     tables = _read_with_bases(path, ())
     for key, value in settings.items():
-        tables = merged(tables, _with_flat_names(_nested(key, value)))
+        if key == "remove":
+            with located("--set remove"):
+                _remove(tables, value)
+        else:
+            tables = merged(tables, _with_flat_names(_nested(key, value)))
     with located(source):
         try:
             run = Run.model_validate(tables)
@@ -73,7 +77,23 @@ def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any
     if not base.is_file():
         hint = suggestion(name, bases())
         raise InputError(f"{path}: extends: '{name}' is neither a file nor built in{hint}")
-    return merged(_read_with_bases(base, (*extended_by, path.resolve())), tables)
+    inherited = _read_with_bases(base, (*extended_by, path.resolve()))
+    with located(f"{path}: remove"):
+        _remove(inherited, tables.pop("remove", []))
+    return merged(inherited, tables)
+
+
+def _remove(tables: dict[str, Any], keys: Any) -> None:
+    for key in keys if isinstance(keys, list) else [keys]:
+        table: Any = tables
+        rest = str(key)
+        # A parameter's name is one key with dots in it.
+        while isinstance(table, dict) and rest not in table and "." in rest:
+            head, _, rest = rest.partition(".")
+            table = table.get(head)
+        if not isinstance(table, dict) or rest not in table:
+            raise InputError(f"there is no key '{key}' to remove")
+        del table[rest]
 
 
 def _nested(key: str, value: Any) -> dict[str, Any]:
@@ -139,4 +159,4 @@ def _keys_at(place: list[str]) -> list[str]:
                 kind = typing.get_args(kind)[0]
         else:
             kind = typing.get_args(kind)[-1]
-    return [*kind.model_fields, *([] if place else ["extends"])]
+    return [*kind.model_fields, *([] if place else ["extends", "remove"])]

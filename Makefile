@@ -1,0 +1,37 @@
+# Needs only Python 3.11 or later. Each target sets up .venv first.
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark catalog
+
+demo: .venv/installed
+	$(BIN)/multiarc demo
+
+test: .venv/installed-dev
+	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/installed
+	$(BIN)/python benchmarks/whole_runs.py --data "$(DATA)"
+
+catalog: .venv/installed
+	$(BIN)/multiarc solve tour --data "$(DATA)" --out out/catalog
+	$(BIN)/python tools/make_catalog.py out/catalog
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "multiarc needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/installed
