@@ -3,20 +3,20 @@
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from multiarc.pipeline.build import build_problem
-from multiarc.pipeline.job import run_job
+from multiarc.pipeline.cluster import connect
 from multiarc.pipeline.output_folder import staged
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.run_file import load_run
-from multiarc.pipeline.solution import Solution
-from multiarc.report.page import write_report
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from multiarc.pipeline.solution import Solution
 
 
 def solve(
@@ -27,7 +27,7 @@ def solve(
     settings: Mapping[str, Any] | None = None,
     client: "Client | str | None" = None,
     workers: int | None = None,
-) -> Solution:
+) -> "Solution":
     """Solve a run file or a built-in example, write the result to `out`, and return it.
 
     `data` is where the run's relative paths start. `settings` maps dotted run-file keys to values.
@@ -54,12 +54,23 @@ def solve_showing(
     settings: Mapping[str, Any],
     client: "Client | str | None",
     workers: int | None,
-) -> Solution:
+) -> "Solution":
+    source = load_run(run, data, settings)
     progress.stage("Reading and checking the input")
-    problem = build_problem(load_run(run, data, settings))
-    progress.note(problem.title + (" (SIMULATED data)" if problem.seed is not None else ""))
-    with staged(out) as scratch:
-        run_job(problem, scratch, client, workers, progress)
+    with ExitStack() as outputs:
+        with connect(client, workers) as connected:
+            # The slow imports run while the workers start.
+            from multiarc.pipeline.build import build_problem
+            from multiarc.pipeline.job import run_job
+            from multiarc.pipeline.solution import Solution
+            from multiarc.report.page import write_report
+
+            problem = build_problem(source)
+            scratch = outputs.enter_context(staged(out))
+            progress.note(problem.title + (" (SIMULATED data)" if problem.seed is not None else ""))
+            if connected.dashboard_link:
+                progress.note(f"Dashboard: {connected.dashboard_link}")
+            run_job(problem, scratch, connected, progress)
         progress.stage("Writing the report")
         write_report(Solution(scratch), scratch / "report.html")
     return Solution(out)

@@ -71,7 +71,7 @@ class Kernel(Generic[P, R]):
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
-    """Decorates a function that only kernels call. It cannot allocate, so it counts no references."""
+    """Decorates a function that only kernels call. It counts no references, so cannot allocate."""
     return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 

@@ -136,7 +136,9 @@ def open_ephemerides(paths: Sequence[Path]) -> Iterator[Ephemerides]:
                         summary = np.array(spiceypy.dafgs()[:5])
                         span, (body, center, frame, *_) = spiceypy.dafus(summary, 2, 6)
                         segments[int(body)].append(
-                            _Segment(path, handle, summary, *span[:2], int(center), int(frame))
+                            _Segment(
+                                path, handle, summary, span[0], span[1], int(center), int(frame)
+                            )
                         )
             except SpiceyError as error:
                 raise InputError(f"{path}: damaged SPK file ({error.short})") from None

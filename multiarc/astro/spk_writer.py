@@ -54,8 +54,10 @@ def _write_segment(handle: int, segment: ChebyshevSegment) -> None:
     else:
         middle, radius = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         packets = np.column_stack([middle, radius, segment.coefficients.reshape(records, -1)])
+        # A record can be too short for one float64 of ET to tell its ends apart.
+        kept = radius > 0
         spiceypy.spk14b(handle, name, *header, terms - 1)
-        spiceypy.spk14a(handle, records, packets.ravel(), edges[:-1].copy())
+        spiceypy.spk14a(handle, int(kept.sum()), packets[kept].ravel(), edges[:-1][kept])
         spiceypy.spk14e(handle)
 
 

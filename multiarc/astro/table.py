@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out2, helper
 
 # At 48 nodes an orbit, ten points interpolate a circular orbit to 4e-13 of its radius.
@@ -48,7 +48,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(HoldsArrays):
     """`values[i]`, of any shape, belongs to node `nodes[i]`. Nodes ascend."""
 
     grid: Grid

@@ -22,7 +22,8 @@ app = typer.Typer(
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the result goes.")]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local worker processes. Default: one per core.")
+    int | None,
+    typer.Option(metavar="N", help="Local worker processes. Default: one per core, to 16."),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays
 from multiarc.compiled import In1, In2, In3, In4, InIndex, Kernel, Out3, Out4
 
 NODES = 12
@@ -30,7 +30,7 @@ VELOCITY_WEIGHTS, POSITION_WEIGHTS = (
 
 
 @dataclass(frozen=True)
-class Panels:
+class Panels(HoldsArrays):
     """Panel k runs from `times[k]` for `lengths[k]` seconds, which are negative going backward.
 
     `starts` is (panels, 6, columns) and `accelerations` is (panels, NODES, 3, columns).

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from multiarc.arrays import Floats
+from multiarc.astro.table import Table
 from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.dynamics.collocation import Panels
 from multiarc.dynamics.spacecraft import Spacecraft, Surroundings, fly
@@ -28,6 +29,7 @@ class Geometry:
         self.origin = origin
         self.columns = columns
         self.trajectories: dict[str, Panels] = {}
+        self.bodies = window.positions
         self._window = window
         self._bodies = {body.name: index for index, body in enumerate(around.bodies)}
         self._partials: dict[str, Panels] = {}
@@ -42,7 +44,7 @@ class Geometry:
             return self.trajectories[name].at(seconds)[:, :, 0]
         if name == BARYCENTER:
             return np.zeros((len(seconds), 6))
-        return self._window.positions.column(self._bodies[name]).states(self.origin, seconds)
+        return self.bodies.column(self._bodies[name]).states(self.origin, seconds)
 
     def partials(self, name: str, seconds: Floats) -> Floats:
         """(n, 6, columns): the partials of `states`."""
@@ -55,26 +57,27 @@ class Geometry:
             result[:, :, places] = table.states(self.origin, seconds)
         return result
 
-    def closest_approach(self, craft: str, body: str) -> tuple[float, Floats] | None:
-        """The time and relative state of the nearest pass, if the arc holds one."""
 
-        def relative(seconds: Floats) -> Floats:
-            return self.states(craft, seconds) - self.states(body, seconds)
+def closest_approach(trajectory: Panels, body: Table, origin: float) -> tuple[float, Floats] | None:
+    """The time and relative state of the nearest pass, if the trajectory holds one."""
 
-        edges = self.trajectories[craft].edges
-        states = relative(edges)
-        closing = np.einsum("ni,ni->n", states[:, :3], states[:, 3:]) < 0
-        turns = np.flatnonzero(closing[:-1] & ~closing[1:])
-        if not len(turns):
-            return None
-        panel = turns[np.argmin(np.linalg.norm(states[turns, :3], axis=1))]
-        low, high = edges[panel : panel + 2]
-        # Each round narrows the bracket a hundredfold, and then a straight line is exact enough.
-        for _ in range(3):
-            seconds = np.linspace(low, high, 101)
-            states = relative(seconds)
-            opening = np.einsum("ni,ni->n", states[:, :3], states[:, 3:])
-            after = max(int(np.argmax(opening >= 0)), 1)
-            low, high = seconds[after - 1 : after + 1]
-        second = float(np.interp(0.0, opening[after - 1 : after + 1], [low, high]))
-        return second, relative(np.array([second]))[0]
+    def relative(seconds: Floats) -> Floats:
+        return trajectory.at(seconds)[:, :, 0] - body.states(origin, seconds)
+
+    edges = trajectory.edges
+    states = relative(edges)
+    closing = np.einsum("ni,ni->n", states[:, :3], states[:, 3:]) < 0
+    turns = np.flatnonzero(closing[:-1] & ~closing[1:])
+    if not len(turns):
+        return None
+    panel = turns[np.argmin(np.linalg.norm(states[turns, :3], axis=1))]
+    low, high = edges[panel : panel + 2]
+    # Each round narrows the bracket a hundredfold, and then a straight line is exact enough.
+    for _ in range(3):
+        seconds = np.linspace(low, high, 101)
+        states = relative(seconds)
+        opening = np.einsum("ni,ni->n", states[:, :3], states[:, 3:])
+        after = max(int(np.argmax(opening >= 0)), 1)
+        low, high = seconds[after - 1 : after + 1]
+    second = float(np.interp(0.0, opening[after - 1 : after + 1], [low, high]))
+    return second, relative(np.array([second]))[0]

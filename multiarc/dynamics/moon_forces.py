@@ -9,6 +9,8 @@ import math
 
 from multiarc.compiled import In1, In2, Out2, helper
 
+_Triple = tuple[float, float, float]
+
 
 @helper
 def place_planet(positions: Out2, gm: In1, members: int) -> None:
@@ -31,7 +33,7 @@ def _separation(positions: In2, body: int, other: int) -> tuple[float, float, fl
 
 
 @helper
-def _pull_on_origin(positions: In2, body: int) -> tuple[float, float, float]:
+def _pull_on_origin(positions: In2, body: int) -> _Triple:
     x, y, z = positions[body, 0], positions[body, 1], positions[body, 2]
     square = x * x + y * y + z * z
     cube = 1.0 / (square * math.sqrt(square))
@@ -39,23 +41,33 @@ def _pull_on_origin(positions: In2, body: int) -> tuple[float, float, float]:
 
 
 @helper
+def _next_legendre(n: int, x: float, last: float, before: float) -> float:
+    # Written so that the slow division does not wait for the last term.
+    return x * last + (1.0 - 1.0 / n) * (x * last - before)
+
+
+@helper
 def accelerate(
     positions: In2, gm: In1, moving: int, members: int, zonals: In1, pole: In1, result: Out2
 ) -> None:
     """Accelerations (moving, 3) in km/s2, relative to the barycentre's own."""
-    frame_x = frame_y = frame_z = 0.0
-    for body in range(members, len(gm)):
-        x, y, z = _pull_on_origin(positions, body)
-        frame_x, frame_y, frame_z = (
-            frame_x + gm[body] * x,
-            frame_y + gm[body] * y,
-            frame_z + gm[body] * z,
-        )
+    # The barycentre falls with the mass-weighted mean of its members' outside accelerations.
+    frame_x = frame_y = frame_z = mass = 0.0
+    for member in range(members):
+        ax = ay = az = 0.0
+        for other in range(members, len(gm)):
+            x, y, z, inverse = _separation(positions, member, other)
+            pull = gm[other] * inverse * inverse * inverse
+            ax, ay, az = ax + pull * x, ay + pull * y, az + pull * z
+        if 0 < member <= moving:
+            result[member - 1, 0], result[member - 1, 1], result[member - 1, 2] = ax, ay, az
+        m = gm[member]
+        frame_x, frame_y, frame_z = frame_x + m * ax, frame_y + m * ay, frame_z + m * az
+        mass += m
+    frame_x, frame_y, frame_z = frame_x / mass, frame_y / mass, frame_z / mass
     for moon in range(moving):
-        result[moon, 0], result[moon, 1], result[moon, 2] = -frame_x, -frame_y, -frame_z
-    for moon in range(moving):
-        ax, ay, az = result[moon, 0], result[moon, 1], result[moon, 2]
-        for other in range(moon + 2, len(gm)):
+        ax, ay, az = result[moon, 0] - frame_x, result[moon, 1] - frame_y, result[moon, 2] - frame_z
+        for other in range(moon + 2, members):
             x, y, z, inverse = _separation(positions, moon + 1, other)
             cube = inverse * inverse * inverse
             pull = gm[other] * cube
@@ -72,7 +84,7 @@ def accelerate(
         outward = poleward = 0.0
         power = inverse
         for n in range(2, len(zonals)):
-            legendre, before = ((2 * n - 1) * sine * legendre - (n - 1) * before) / n, legendre
+            legendre, before = _next_legendre(n, sine, legendre, before), legendre
             power *= inverse
             poleward += zonals[n] * power * slope
             slope = sine * slope + (n + 1) * legendre
@@ -82,23 +94,6 @@ def accelerate(
         result[moon, 0] = (ax - poleward * pole[0]) + outward * x
         result[moon, 1] = (ay - poleward * pole[1]) + outward * y
         result[moon, 2] = (az - poleward * pole[2]) + outward * z
-
-
-@helper
-def _add_tide(
-    jacobian: Out2, row: int, column: int, x: float, y: float, z: float, along: float, every: float
-) -> None:
-    """Add `along` * v v^T + `every` * I to a 3 x 3 block."""
-    xy, xz, yz = along * x * y, along * x * z, along * y * z
-    jacobian[row, column] += along * x * x + every
-    jacobian[row, column + 1] += xy
-    jacobian[row, column + 2] += xz
-    jacobian[row + 1, column] += xy
-    jacobian[row + 1, column + 1] += along * y * y + every
-    jacobian[row + 1, column + 2] += yz
-    jacobian[row + 2, column] += xz
-    jacobian[row + 2, column + 1] += yz
-    jacobian[row + 2, column + 2] += along * z * z + every
 
 
 @helper
@@ -118,52 +113,58 @@ def linearize(
     """Partials of `accelerate` by the moving positions, and by the constants.
 
     The columns of `forcing` are each GM, each entry of `zonals`, then the pole's parameters.
-    `tide` is 3 x 3 scratch space.
+    Those of degrees 0 and 1 are not written. `tide` is 3 x 3 scratch space.
+    The barycentre falls here as a point, which is off by 1e-7 of the Sun's tide on a moon.
     """
-    size, bodies = 3 * moving, len(gm)
-    for row in range(size):
-        for column in range(size):
-            jacobian[row, column] = 0.0
-        for column in range(forcing.shape[1]):
-            forcing[row, column] = 0.0
-    for body in range(members, bodies):
-        x, y, z = _pull_on_origin(positions, body)
-        for row in range(0, size, 3):
-            forcing[row, body], forcing[row + 1, body], forcing[row + 2, body] = -x, -y, -z
     for moon in range(1, moving + 1):
         row = 3 * moon - 3
-        for other in range(moon + 1, bodies):
-            x, y, z, inverse = _separation(positions, moon, other)
-            cube = inverse * inverse * inverse
-            fifth = 3.0 * cube * inverse * inverse
-            _add_tide(jacobian, row, row, x, y, z, gm[other] * fifth, -gm[other] * cube)
-            forcing[row, other] += cube * x
-            forcing[row + 1, other] += cube * y
-            forcing[row + 2, other] += cube * z
-            if other <= moving:
-                far = 3 * other - 3
-                _add_tide(jacobian, row, far, x, y, z, -gm[other] * fifth, gm[other] * cube)
-                _add_tide(jacobian, far, far, x, y, z, gm[moon] * fifth, -gm[moon] * cube)
-                _add_tide(jacobian, far, row, x, y, z, -gm[moon] * fifth, gm[moon] * cube)
-                forcing[far, moon] -= cube * x
-                forcing[far + 1, moon] -= cube * y
-                forcing[far + 2, moon] -= cube * z
         _linearize_planet(positions, moon, gm, zonals, pole, pole_partials, tide, forcing)
-        for i in range(3):
-            for j in range(3):
-                jacobian[row + i, row + j] += tide[i, j]
-        if planet_follows:
-            # Moving a member, or changing its mass, shifts the planet the other way.
-            for i in range(3):
-                tx, ty, tz = tide[i, 0] / gm[0], tide[i, 1] / gm[0], tide[i, 2] / gm[0]
-                for body in range(members):
-                    forcing[row + i, body] += (
-                        tx * positions[body, 0] + ty * positions[body, 1] + tz * positions[body, 2]
-                    )
-                for body in range(moving):
-                    jacobian[row + i, 3 * body] += tx * gm[body + 1]
-                    jacobian[row + i, 3 * body + 1] += ty * gm[body + 1]
-                    jacobian[row + i, 3 * body + 2] += tz * gm[body + 1]
+        xx, yy, zz = tide[0, 0], tide[1, 1], tide[2, 2]
+        xy, xz, yz = tide[0, 1], tide[0, 2], tide[1, 2]
+        # Moving a member, or changing its mass, shifts the planet the other way.
+        share = 1.0 / gm[0] if planet_follows else 0.0
+        pxx, pyy, pzz = share * xx, share * yy, share * zz
+        pxy, pxz, pyz = share * xy, share * xz, share * yz
+        for other in range(len(gm)):
+            x = y = z = cube = fifth = 0.0
+            if other != 0 and other != moon:
+                x, y, z, inverse = _separation(positions, moon, other)
+                cube = inverse * inverse * inverse
+                fifth = 3.0 * cube * inverse * inverse
+            # The other body's tide, per unit of its GM.
+            oxx, oyy, ozz = fifth * x * x - cube, fifth * y * y - cube, fifth * z * z - cube
+            oxy, oxz, oyz = fifth * x * y, fifth * x * z, fifth * y * z
+            m = gm[other]
+            xx, yy, zz = xx + m * oxx, yy + m * oyy, zz + m * ozz
+            xy, xz, yz = xy + m * oxy, xz + m * oxz, yz + m * oyz
+            if 0 < other <= moving:
+                diagonal = (m * (pxx - oxx), m * (pyy - oyy), m * (pzz - ozz))
+                off_diagonal = (m * (pxy - oxy), m * (pxz - oxz), m * (pyz - oyz))
+                _set_symmetric(jacobian, row, 3 * other - 3, diagonal, off_diagonal)
+            fx, fy, fz = cube * x, cube * y, cube * z
+            if other == 0:
+                fx, fy, fz = forcing[row, 0], forcing[row + 1, 0], forcing[row + 2, 0]
+            if other < members:
+                x, y, z = positions[other, 0], positions[other, 1], positions[other, 2]
+                fx += pxx * x + pxy * y + pxz * z
+                fy += pxy * x + pyy * y + pyz * z
+                fz += pxz * x + pyz * y + pzz * z
+            else:
+                x, y, z = _pull_on_origin(positions, other)
+                fx, fy, fz = fx - x, fy - y, fz - z
+            forcing[row, other], forcing[row + 1, other], forcing[row + 2, other] = fx, fy, fz
+        m = gm[moon]
+        diagonal = (xx + m * pxx, yy + m * pyy, zz + m * pzz)
+        _set_symmetric(jacobian, row, row, diagonal, (xy + m * pxy, xz + m * pxz, yz + m * pyz))
+
+
+@helper
+def _set_symmetric(
+    matrix: Out2, row: int, column: int, diagonal: _Triple, off_diagonal: _Triple
+) -> None:
+    matrix[row, column], matrix[row + 1, column + 1], matrix[row + 2, column + 2] = diagonal
+    matrix[row, column + 1], matrix[row, column + 2], matrix[row + 1, column + 2] = off_diagonal
+    matrix[row + 1, column], matrix[row + 2, column], matrix[row + 2, column + 1] = off_diagonal
 
 
 @helper
@@ -190,7 +191,7 @@ def _linearize_planet(
     legendre, before, slope, curvature = sine, 1.0, 3.0 * sine, 3.0
     power *= inverse
     for n in range(2, len(zonals)):
-        legendre, before = ((2 * n - 1) * sine * legendre - (n - 1) * before) / n, legendre
+        legendre, before = _next_legendre(n, sine, legendre, before), legendre
         next_slope = sine * slope + (n + 1) * legendre
         next_curvature = sine * curvature + (n + 2) * slope
         power *= inverse

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Grid, Table
 from multiarc.astro.time import format_span
 from multiarc.dynamics import moon_steps
@@ -47,7 +47,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Track:
+class Track(HoldsArrays):
     """All bodies' positions at a stretch's nodes, and the moons' states (moons, 6) at the last."""
 
     stretch: Stretch
@@ -177,7 +177,7 @@ def integrate_stretch(
     )
     newest_first = history[(len(seconds) - 1 - np.arange(method.order)) % method.order]
     end = np.hstack([positions[-1, moons], method.velocity(difference, newest_first, h)])
-    track = Track(stretch, positions[::SUBSTEPS].copy(), end)
+    track = Track(stretch, positions[::SUBSTEPS], end)
     _require_resolved(system, track)
     return track
 

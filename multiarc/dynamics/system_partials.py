@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Table
 from multiarc.dynamics import moon_steps
 from multiarc.dynamics.bodies import state_names
@@ -19,7 +19,7 @@ _BATCH = 32
 
 
 @dataclass(frozen=True)
-class TrackPartials:
+class TrackPartials(HoldsArrays):
     """Partials of the moons' positions (nodes, 3 * moons, columns) at some nodes of a stretch.
 
     `end` holds those of the positions and then the velocities at its last node. `bodies` repeats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.estimation.factor import Factor, require_determined, triangularize
 
 
@@ -30,7 +30,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class LinearArc:
+class LinearArc(HoldsArrays):
     """Rows of [local partials, global partials, residual], divided by their stated sigmas.
 
     The priors of the local parameters are rows like any other.
@@ -43,7 +43,7 @@ class LinearArc:
 
 
 @dataclass(frozen=True)
-class Weights:
+class Weights(HoldsArrays):
     """A row's sigma is multiplied by its block's `scale`, and its weight by its `robust` factor.
 
     That factor is 1, less under Huber's rule, and 0 for a rejected observation.
@@ -63,7 +63,7 @@ class Weights:
 
 
 @dataclass(frozen=True)
-class ArcFactor:
+class ArcFactor(HoldsArrays):
     """The triangular factor of an arc's weighted rows, split after the local parameters."""
 
     local_rows: Floats
@@ -103,4 +103,4 @@ def factorize(arc: LinearArc, weights: Weights) -> ArcFactor:
     require_determined(upper[:count, :count], energy[:count], arc.local_names)
     # Rows beyond the number of observations are zero, and would only slow the merge.
     shared = upper[count : max(count, len(weighted)), count:]
-    return ArcFactor(upper[:count], Factor(arc.global_columns, shared.copy(), energy[count:-1]))
+    return ArcFactor(upper[:count], Factor(arc.global_columns, shared, energy[count:-1]))

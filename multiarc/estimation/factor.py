@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.errors import InputError, some_of
 
 # With columns scaled to unit length, a singular value below this is mostly rounding error.
@@ -14,7 +14,7 @@ _SMALLEST_SINGULAR_VALUE = 1e-12
 
 
 @dataclass(frozen=True)
-class Factor:
+class Factor(HoldsArrays):
     """Rows [R z] that stand for the cost |R dx - z|^2 over some of the global parameters.
 
     `columns` are those parameters' indices. `column_energy` is each one's sum of squared partials
@@ -27,7 +27,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Step:
+class Step(HoldsArrays):
     """The solution of a factor. The covariance is `covariance_root @ covariance_root.T`."""
 
     change: Floats

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays
 from multiarc.errors import InputError
 
 Role = Literal["solve", "fixed"]
@@ -47,7 +47,7 @@ class Correlation:
 
 
 @dataclass(frozen=True)
-class Prior:
+class Prior(HoldsArrays):
     """Says that `root @ (x - mean)` is white noise of unit variance, for the parameters `names`."""
 
     label: str

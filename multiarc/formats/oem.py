@@ -119,8 +119,11 @@ def _table(path: Path, segment: _Segment, row_word: str, declared_scale: str | N
             [metadata[key]], "calendar", scale, lambda _: f"{segment.where}, {key}"
         ).et[0]
 
+    notes = [f"{path.name}: its covariances are not used"] if segment.covariances else []
     times = parse_times([row[0] for row in segment.rows], "calendar", scale, place)
     values = read_numbers([row[1:] for row in segment.rows], place)
+    if "STOP_TIME" in metadata and times.et.max() < bound("STOP_TIME") - 1:
+        notes.append(f"{segment.where}: ends before its STOP_TIME, so it may be cut short")
     # Rows outside the usable span only pad the interpolation, and may be fictitious.
     usable = np.ones(len(times), bool)
     if "USEABLE_START_TIME" in metadata:
@@ -137,5 +140,5 @@ def _table(path: Path, segment: _Segment, row_word: str, declared_scale: str | N
         frame=metadata["REF_FRAME"],
         row_word=row_word,
         unused={"outside the OEM's usable span": int(np.sum(~usable))},
-        notes=(f"{path.name}: its covariances are not used",) if segment.covariances else (),
+        notes=tuple(notes),
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
 
@@ -27,7 +27,7 @@ class Model(Protocol):
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(HoldsArrays):
     """Observations in one arc that share a model and a variance component.
 
     `seconds` count from the arc's origin. `observed` and `sigma` are (n, components).

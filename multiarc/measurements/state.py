@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.base import Observable
@@ -12,7 +12,7 @@ VELOCITY = Observable("velocity", ("vx", "vy", "vz"), "mm/s", 1e6)
 
 
 @dataclass(frozen=True)
-class RelativeState:
+class RelativeState(HoldsArrays):
     """`target` from `center`, in km or km/s.
 
     The model turns to the data's frame with `from_j2000`, so sigmas stay on their own axes.

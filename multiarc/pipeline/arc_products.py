@@ -1,6 +1,5 @@
 """What is reported and stored for one arc at the solution. Runs as a dask task."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +10,12 @@ from multiarc.arrays import Floats
 from multiarc.astro.bplane import b_plane
 from multiarc.astro.spk_writer import ChebyshevSegment
 from multiarc.astro.time import format_time
-from multiarc.dynamics.bodies import BARYCENTER, state_names
-from multiarc.dynamics.geometry import Geometry
+from multiarc.dynamics.bodies import BARYCENTER
+from multiarc.dynamics.geometry import closest_approach
 from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import TrackPartials
 from multiarc.estimation.arc import LinearArc
 from multiarc.estimation.factor import Step
-from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
+from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared
 from multiarc.pipeline.problem import Arc
 from multiarc.pipeline.store import Group, arc_path, write_group
 
@@ -34,25 +32,21 @@ def finish_arc(
     arc: Arc,
     system: System,
     shared: Shared,
-    chained: Sequence[TrackPartials],
     evaluated: Linearization,
     fit: ArcFit,
     step: Step,
     store: Path,
 ) -> ArcProducts:
-    # Flying once more is cheaper than keeping every iteration's trajectory.
-    epoch_states = [name for craft in arc.spacecraft for name in state_names(craft.owner)]
-    geometry = geometry_of(arc, system, shared, chained, fit.values, epoch_states)
     group = _linear_problem(arc, evaluated.linear, fit, shared, step)
-    _add_trajectories(group, arc, system, geometry)
+    _add_trajectories(group, arc, system, evaluated)
     write_group(store, arc_path(arc.name), group)
 
     summary = _residual_summary(arc, evaluated.linear, fit)
-    if encounter := _closest_approach(arc, system, shared, geometry):
+    if encounter := _closest_approach(arc, system, shared, evaluated):
         summary["closest_approach"] = encounter
     segments = []
     for craft in arc.spacecraft:
-        panels = geometry.trajectories[craft.name]
+        panels = evaluated.trajectories[craft.name]
         edges = arc.origin + panels.edges
         segments.append(
             ChebyshevSegment(
@@ -132,23 +126,20 @@ def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, st
     return Group(arrays, attributes)
 
 
-def _add_trajectories(group: Group, arc: Arc, system: System, geometry: Geometry) -> None:
+def _add_trajectories(group: Group, arc: Arc, system: System, evaluated: Linearization) -> None:
     """States and state transition matrices at the edges of the integrator's panels."""
     if not arc.spacecraft:
         return
-    edges = [geometry.trajectories[craft.name].edges for craft in arc.spacecraft]
-    seconds = np.unique(np.concatenate(edges))
-    states, transitions = [], []
-    for craft in arc.spacecraft:
-        columns = [geometry.columns[name] for name in state_names(craft.owner)]
-        states.append(geometry.states(craft.name, seconds))
-        transitions.append(geometry.partials(craft.name, seconds)[:, :, columns])
-    group.arrays["node"] = (("node",), seconds)
-    group.arrays["state"] = (("spacecraft", "node", "axis"), np.array(states))
-    group.arrays["stm"] = (("spacecraft", "node", "axis", "epoch_axis"), np.array(transitions))
+    flown = [evaluated.trajectories[craft.name] for craft in arc.spacecraft]
+    transitions = [evaluated.transitions[craft.name] for craft in arc.spacecraft]
+    group.arrays["node_seconds"] = (("node",), np.concatenate([one.edges for one in flown]))
+    states = np.concatenate([one.at(one.edges)[:, :, 0] for one in flown])
+    group.arrays["state"] = (("node", "axis"), states)
+    group.arrays["stm"] = (("node", "axis", "epoch_axis"), np.concatenate(transitions))
     group.attributes["spacecraft"] = [
         {
             "name": craft.name,
+            "nodes": len(evaluated.transitions[craft.name]),
             "epoch_seconds": craft.epoch,
             "center": BARYCENTER if craft.center is None else system.names[craft.center],
         }
@@ -169,7 +160,7 @@ def _residual_summary(arc: Arc, linear: LinearArc, fit: ArcFit) -> dict[str, Any
         by_type.setdefault((kind.name, kind.unit), []).append((distance, weight))
         details.append(
             {"data": series.source, "target": series.target, "type": kind.name}
-            | _statistics(distance, weight, kind.unit)
+            | _statistics(kind.unit, distance, weight)
             | {
                 "downweighted": int(np.sum((weight > 0) & (weight < 1))),
                 "rms_in_stated_sigmas": float(np.sqrt(np.mean(whitened[weight > 0] ** 2))),
@@ -180,7 +171,7 @@ def _residual_summary(arc: Arc, linear: LinearArc, fit: ArcFit) -> dict[str, Any
     scales = list(zip(linear.blocks, fit.weights.scale, strict=True))[len(arc.series) :]
     return {
         "residuals": {
-            name: _statistics(*np.concatenate(parts, axis=1), unit)
+            name: _statistics(unit, *np.concatenate(parts, axis=1))
             for (name, unit), parts in by_type.items()
         },
         "series": details,
@@ -188,7 +179,7 @@ def _residual_summary(arc: Arc, linear: LinearArc, fit: ArcFit) -> dict[str, Any
     }
 
 
-def _statistics(distance: Floats, weight: Floats, unit: str) -> dict[str, Any]:
+def _statistics(unit: str, distance: Floats, weight: Floats) -> dict[str, Any]:
     return {
         "count": len(distance),
         "rejected": int(np.sum(weight == 0)),
@@ -198,12 +189,13 @@ def _statistics(distance: Floats, weight: Floats, unit: str) -> dict[str, Any]:
 
 
 def _closest_approach(
-    arc: Arc, system: System, shared: Shared, geometry: Geometry
+    arc: Arc, system: System, shared: Shared, evaluated: Linearization
 ) -> dict[str, Any] | None:
     if arc.encounter is None:
         return None
-    body = system.bodies[system.names.index(arc.encounter.body)]
-    found = geometry.closest_approach(arc.spacecraft[0].name, body.name)
+    index = system.names.index(arc.encounter.body)
+    body, trajectory = system.bodies[index], evaluated.trajectories[arc.spacecraft[0].name]
+    found = closest_approach(trajectory, evaluated.bodies.column(index), arc.origin)
     if found is None:
         return None
     seconds, state = found

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from dask.sizeof import sizeof
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays
+from multiarc.astro.table import Table
+from multiarc.dynamics.bodies import state_names
+from multiarc.dynamics.collocation import Panels
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System, Track
@@ -21,7 +24,7 @@ from multiarc.pipeline.problem import Arc, random_stream
 
 
 @dataclass(frozen=True)
-class Shared:
+class Shared(HoldsArrays):
     """The global values at which all arcs are evaluated, and the step that led to them."""
 
     values: Values
@@ -37,10 +40,14 @@ class Linearization:
     name: str
     values: dict[str, float]
     linear: LinearArc
+    trajectories: dict[str, Panels]
+    # State transition matrices at the edges of each trajectory's panels.
+    transitions: dict[str, Floats]
+    bodies: Table
 
 
 @dataclass(frozen=True)
-class ArcFit:
+class ArcFit(HoldsArrays):
     """A linearization with weights. `prefit` holds the whitened residuals of the first one."""
 
     values: dict[str, float]
@@ -76,11 +83,11 @@ def geometry_of(
     shared: Shared,
     chained: Sequence[TrackPartials],
     local_values: Values,
-    extra_columns: Sequence[str] = (),
 ) -> Geometry:
-    """Fly the arc. Columns are the solved locals, the globals that it uses, then any extras."""
+    """Fly the arc. Columns are the solved locals, the globals used, then fixed epoch states."""
     around = window(system, shared.values, shared.system_columns, chained, arc.nodes)
-    names = dict.fromkeys([*arc.locals.solved, *arc.globals_used, *extra_columns])
+    epoch_states = [name for craft in arc.spacecraft for name in state_names(craft.owner)]
+    names = dict.fromkeys([*arc.locals.solved, *arc.globals_used, *epoch_states])
     try:
         return Geometry(
             arc.origin,
@@ -125,10 +132,19 @@ def linearize(
     for prior in arc.locals.priors:
         add(prior.label, prior.rows(geometry.columns, values), 1, Weighting(prior.estimate_scale))
     places = np.array(list(arc.globals_used.values()), dtype=np.int64)
-    linear = LinearArc(np.concatenate(parts), tuple(blocks), arc.locals.solved, places)
+    solved = [*range(len(arc.locals.solved) + len(places)), -1]
+    linear = LinearArc(np.concatenate(parts)[:, solved], tuple(blocks), arc.locals.solved, places)
     if not np.isfinite(linear.rows).all():
         raise PropagationError(f"arc {arc.name}: a residual or partial is not finite")
-    return Linearization(arc.name, values, linear)
+    transitions = {}
+    for craft in arc.spacecraft:
+        partials = geometry.partials(craft.name, geometry.trajectories[craft.name].edges)
+        transitions[craft.name] = partials[
+            ..., [geometry.columns[n] for n in state_names(craft.owner)]
+        ]
+    return Linearization(
+        arc.name, values, linear, geometry.trajectories, transitions, geometry.bodies
+    )
 
 
 def weigh(evaluated: Linearization, previous: ArcFit | None, step: Step | None) -> ArcFit:

@@ -47,7 +47,8 @@ def _build(source: RunFile, files: InputFiles, kernels: Ephemerides) -> Problem:
     grid = build_grid(run, cast, kernels, first_sample)
     if cast.moving and np.ptp([*span, cast.epoch]) > _MOST_NODES * grid.step:
         raise InputError(
-            f"the moons would take over {_MOST_NODES} steps from system.epoch to cover {format_span(*span)}"
+            f"the moons would take over {_MOST_NODES} steps from system.epoch to cover "
+            f"{format_span(*span)}"
         )
 
     arcs = []

@@ -53,7 +53,7 @@ class Share:
             model = RelativeState(
                 observable, samples.target, samples.center, from_j2000(samples.frame)
             )
-            seconds, observed = samples.times.since(origin), samples.values[:, part].copy()
+            seconds, observed = samples.times.since(origin), samples.values[:, part]
             yield Series(self.source, samples.target, model, seconds, observed, sigma), rule
 
 
@@ -93,7 +93,8 @@ def deal_data(
         if plan.name not in shares:
             span_text = format_span(plan.origin + plan.start, plan.origin + plan.stop)
             raise InputError(
-                f"arc {plan.name} has no data: no observation of {plan.spacecraft} falls in {span_text}"
+                f"arc {plan.name} has no data: no observation of {plan.spacecraft} falls in "
+                f"{span_text}"
             )
     for name, ledger in ledgers.items():
         if not ledger.used:

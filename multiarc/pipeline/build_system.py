@@ -145,11 +145,9 @@ def _body(name: str, section: BodySection) -> tuple[Body, list[Parameter]]:
     with located("gravity"):
         terms = [Term.parse(key) for key in section.gravity]
     degree = section.gravity_degree
-    if max([degree or 0, *(term.degree for term in terms)]) > _HIGHEST_UNNORMALIZED_DEGREE:
-        if not section.normalized:
-            raise InputError(
-                f"gravity beyond degree {_HIGHEST_UNNORMALIZED_DEGREE} needs normalized = true"
-            )
+    highest = max([degree or 0, *(term.degree for term in terms)])
+    if highest > _HIGHEST_UNNORMALIZED_DEGREE and not section.normalized:
+        raise InputError(f"gravity of degree {highest} needs normalized = true")
     if degree is not None:
         terms = terms_through(degree)
     spin = section.rotation

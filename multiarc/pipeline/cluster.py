@@ -7,7 +7,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, cast
 
 import dask
 from dask.system import CPU_COUNT
@@ -18,47 +18,57 @@ from threadpoolctl import ThreadpoolController
 from multiarc.errors import InputError, MultiarcError
 
 _WORKER_WAIT_S = 600
+_MOST_LOCAL_WORKERS = 16
+_LOCAL_SETTINGS = {
+    # Sampling the stack every 10 ms slows every task.
+    "distributed.worker.profile.enabled": False,
+    # Dask's own setting makes glibc return every array to the system, and fault it in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 @contextmanager
-def connect(client: Client | str | None, workers: int | None, most_useful: int) -> Iterator[Client]:
-    """The caller's client, a client of the scheduler at an address, or a local cluster."""
+def connect(client: Client | str | None, workers: int | None) -> Iterator[Client]:
+    """The caller's client, a client of the scheduler at an address, or a local cluster.
+
+    Local workers start in the background, so that the input can be read meanwhile.
+    """
     if client is not None and workers is not None:
         raise InputError("a number of workers applies only to a local cluster, not to a scheduler")
     if workers is not None and workers < 1:
         raise InputError("the number of workers must be at least 1")
     with ExitStack() as stack:
         if client is None:
-            cluster = stack.enter_context(_local_cluster(workers or min(CPU_COUNT, most_useful)))
+            stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+            cluster = stack.enter_context(_empty_local_cluster())
+            cluster.scale(workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         elif isinstance(client, str):
             try:
                 client = stack.enter_context(Client(client, set_as_default=False, timeout=15))
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot reach the scheduler at {client}: {error}") from None
-        yield client
+        yield cast(Client, client)
 
 
-def wait_for_worker(client: Client) -> None:
+def wait_for_workers(client: Client) -> None:
+    """All of a local cluster's, so that the arcs are spread over them, or else the first."""
+    local = isinstance(client.cluster, LocalCluster)
+    expected = max(len(client.cluster.worker_spec), 1) if local else 1
     try:
-        client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+        client.wait_for_workers(expected, timeout=_WORKER_WAIT_S)
     except TimeoutError:
-        raise MultiarcError(f"no worker joined the scheduler within {_WORKER_WAIT_S} s") from None
+        raise MultiarcError(f"the workers did not arrive within {_WORKER_WAIT_S} s") from None
 
 
-def _local_cluster(workers: int) -> LocalCluster:
-    settings = {
-        # Sampling the stack every 10 ms slows every task.
-        "distributed.worker.profile.enabled": False,
-        # Dask's own setting makes glibc return every array to the system, and fault it in again.
-        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
-        "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
-    }
-    with dask.config.set(settings), warnings.catch_warnings():
+def _empty_local_cluster() -> LocalCluster:
+    with warnings.catch_warnings():
         # If the usual port is taken, dask picks another, and the address is shown anyway.
         warnings.filterwarnings("ignore", "Port 8787 is already in use")
         return LocalCluster(
-            n_workers=workers,
+            n_workers=0,
+            preload=["multiarc.pipeline.arc_products", "multiarc.pipeline.orbit_products"],
             threads_per_worker=1,
             processes=True,
             host="127.0.0.1",

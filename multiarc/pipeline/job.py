@@ -8,7 +8,7 @@ from distributed import Client
 from multiarc.compiled import load_kernels
 from multiarc.errors import InputError, PropagationError
 from multiarc.pipeline.arc_task import Shared
-from multiarc.pipeline.cluster import connect, one_thread, wait_for_worker
+from multiarc.pipeline.cluster import one_thread, wait_for_workers
 from multiarc.pipeline.iteration import iterate
 from multiarc.pipeline.orbit_products import Survey, survey
 from multiarc.pipeline.passes import Passes
@@ -16,17 +16,8 @@ from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
 
-# The system's stretches keep a few workers busy even when there is only one arc.
-_LEAST_USEFUL_WORKERS = 4
 
-
-def run_job(
-    problem: Problem,
-    folder: Path,
-    client: Client | str | None,
-    workers: int | None,
-    progress: Progress,
-) -> None:
+def run_job(problem: Problem, folder: Path, client: Client, progress: Progress) -> None:
     def compiling() -> None:
         progress.note(
             "Compiling the numerical kernels. This happens once, and takes under a minute."
@@ -35,13 +26,10 @@ def run_job(
 
     # Compiled here first, the cache is never written by several workers at once.
     load_kernels(compiling)
-    progress.stage("Starting the cluster" if client is None else "Waiting for a worker")
-    most_useful = max(len(problem.arcs), _LEAST_USEFUL_WORKERS)
-    with connect(client, workers, most_useful) as connected, one_thread():
-        if connected.dashboard_link:
-            progress.note(f"Dashboard: {connected.dashboard_link}")
-        wait_for_worker(connected)
-        passes = Passes(problem, connected, progress)
+    progress.stage("Waiting for workers")
+    wait_for_workers(client)
+    with one_thread():
+        passes = Passes(problem, client, progress)
         true_orbits = _simulate(passes)
         write_results(passes, iterate(passes), true_orbits, folder)
 

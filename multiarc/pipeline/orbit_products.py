@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.spk_writer import ChebyshevSegment
 from multiarc.dynamics.system import System, Track, body_table
 from multiarc.dynamics.system_partials import TrackPartials, window
@@ -20,7 +20,7 @@ _TOLERANCE_KM = 1e-5
 
 
 @dataclass(frozen=True)
-class Survey:
+class Survey(HoldsArrays):
     """States (bodies, times, 6) and position partials (bodies, times, 3, system columns)."""
 
     states: Floats

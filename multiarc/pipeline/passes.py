@@ -50,13 +50,13 @@ class Passes:
         self._stretches = [stretch for chain in chains for stretch in chain]
         wanted = np.unique(np.concatenate([problem.survey_nodes, *(a.nodes for a in problem.arcs)]))
         self._kept = [stretch.nodes[stretch.offsets(wanted)] for stretch in self._stretches]
-        self._owners = [self.owners(arc.nodes) for arc in problem.arcs]
+        self._owners = [self._owners_of(arc.nodes) for arc in problem.arcs]
 
-    def owners(self, nodes: Ints) -> list[int]:
+    def _owners_of(self, nodes: Ints) -> list[int]:
         """The places of the stretches that own these nodes."""
         return [i for i, stretch in enumerate(self._stretches) if len(stretch.offsets(nodes))]
 
-    def chained_for(self, arc: int, chained: Sequence[TaskRef]) -> list[TaskRef]:
+    def _chained_for(self, arc: int, chained: Sequence[TaskRef]) -> list[TaskRef]:
         return [chained[i] for i in self._owners[arc]]
 
     def evaluate(self, shared: Shared, previous: Reduction | None) -> tuple[Evaluation, Reduction]:
@@ -67,7 +67,7 @@ class Passes:
         arcs, fits = [], []
         for i, arc in enumerate(self.problem.arcs):
             before = previous.fits[i] if previous else None
-            inputs = (self.arcs[i], self.system, common, self.chained_for(i, chained), before)
+            inputs = (self.arcs[i], self.system, common, self._chained_for(i, chained), before)
             arcs.append(graph.add("arc", arc.name, arc_task.linearize, *inputs))
             fits.append(graph.add("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
         *kept, fitted, (root,) = graph.run(tracks, chained, arcs, fits, [_add_tree(graph, fits)])
@@ -93,7 +93,7 @@ class Passes:
         tracks, chained = self._add_system(graph, truth)
         arcs = []
         for i, arc in enumerate(self.problem.arcs):
-            inputs = (self.arcs[i], self.system, truth, self.chained_for(i, chained), seed)
+            inputs = (self.arcs[i], self.system, truth, self._chained_for(i, chained), seed)
             arcs.append(graph.add("simulate", arc.name, arc_task.simulate, *inputs))
         evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs))
         self.wait(evaluation.arcs)

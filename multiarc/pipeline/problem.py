@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.dynamics.system import System
 from multiarc.estimation.arc import Weighting
@@ -29,7 +29,7 @@ class ParameterSet:
 
 
 @dataclass(frozen=True)
-class Encounter:
+class Encounter(HoldsArrays):
     """The body whose closest approach is reported, and the J2000 pole of the B-plane's T axis."""
 
     body: str

@@ -198,7 +198,7 @@ def _joined(target: str, tables: list[StateTable], has_segments: bool, ledger: L
         if (table.center, table.frame) != (first.center, first.frame):
             raise InputError(
                 f"{table.source} gives {target} from {table.center} in {table.frame}, but "
-                f"{first.source} from {first.center} in {first.frame}; use one [data] table for each"
+                f"{first.source} from {first.center} in {first.frame}; give each its own [data]"
             )
     owner = np.repeat(np.arange(len(tables)), [len(table.times) for table in tables])
     row = np.concatenate([np.arange(len(table.times)) for table in tables])

@@ -37,9 +37,14 @@ def write_results(
     )
     arcs = []
     for i, arc in enumerate(problem.arcs):
-        inputs = (passes.arcs[i], passes.system, shared, passes.chained_for(i, evaluation.chained))
-        fitted = (evaluation.arcs[i], point.reduction.fits[i], step)
-        arcs.append(graph.add("store", arc.name, finish_arc, *inputs, *fitted, store))
+        inputs = (
+            passes.arcs[i],
+            passes.system,
+            shared,
+            evaluation.arcs[i],
+            point.reduction.fits[i],
+        )
+        arcs.append(graph.add("store", arc.name, finish_arc, *inputs, step, store))
     (moon_future,), arc_futures = graph.run([moons], arcs)
     passes.wait(arc_futures)
     products: list[ArcProducts] = passes.client.gather(arc_futures)

@@ -118,7 +118,7 @@ def _with_flat_names(tables: dict[str, Any]) -> dict[str, Any]:
 
 
 def _leaves(table: dict[str, Any]) -> dict[str, Any]:
-    leaves = {}
+    leaves: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict) and value:
             leaves |= {f"{key}.{name}": leaf for name, leaf in _leaves(value).items()}

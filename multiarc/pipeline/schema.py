@@ -11,7 +11,7 @@ from multiarc.estimation.parameters import Role
 
 
 def _as_text(value: object) -> object:
-    """A bare number or TOML date becomes text, so that the message can ask for its unit or scale."""
+    """A bare number or TOML date becomes text, so that a message can ask for its unit or scale."""
     return value if isinstance(value, bool | list | dict) else str(value)
 
 

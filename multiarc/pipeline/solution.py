@@ -52,7 +52,9 @@ class Solution:
         dataset = _labelled(read_group(self._store, self._path(name)))
         dataset.coords["parameter"] = dataset.attrs["parameters"]
         if "state" in dataset:
-            dataset.coords["spacecraft"] = [craft["name"] for craft in dataset.attrs["spacecraft"]]
+            crafts = dataset.attrs["spacecraft"]
+            flown = np.repeat([c["name"] for c in crafts], [c["nodes"] for c in crafts])
+            dataset.coords["spacecraft"] = ("node", flown)
             dataset = dataset.assign_coords(axis=list(STATE_AXES), epoch_axis=list(STATE_AXES))
         return dataset
 

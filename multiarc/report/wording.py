@@ -64,12 +64,13 @@ def _fit_in_words(found: list[Summary]) -> str:
         if count := sum(series[key] for series in found):
             text += f", {count} {key}"
     raised = [series["sigma_scale"] for series in found if series["sigma_scale"] > _NOTABLE_SCALE]
-    if raised and len(found) == 1:
-        worst = _rounded(found[0]["worst_in_stated_sigmas"])
-        return f"{text}. The stated sigmas are optimistic by a factor of {_rounded(raised[0])}; the worst residual is {worst} of them."
-    if raised:
-        return f"{text}. The stated sigmas are optimistic in {len(raised)}, by factors up to {_rounded(max(raised))}."
-    return text + "."
+    if not raised:
+        return text + "."
+    text, most = text + ". The stated sigmas are optimistic", _rounded(max(raised))
+    if len(found) > 1:
+        return f"{text} in {len(raised)}, by factors up to {most}."
+    worst = _rounded(found[0]["worst_in_stated_sigmas"])
+    return f"{text} by a factor of {most}; the worst residual is {worst} of them."
 
 
 def parameter_rows(summary: Summary, names: Iterable[str]) -> tuple[list[str], list[list[str]]]:

@@ -16,7 +16,7 @@ from multiarc.arrays import Floats
 from multiarc.compiled import In2, Kernel, Out2
 from multiarc.dynamics.bodies import Body, Term, log_normalization
 from multiarc.dynamics.forces.base import Acceleration, Points
-from multiarc.dynamics.rotation import Rotation
+from multiarc.dynamics.rotation import POLE_UNITS, Rotation
 from multiarc.estimation.parameters import Values
 
 _CROSS = -np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
@@ -33,7 +33,10 @@ class Harmonics:
 
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
-        return (self.body.gm, *map(self.body.coefficient, self.body.terms), *self.rotation.names)
+        # A zonal field does not feel the spin.
+        spins = any(term.order for term in self.body.terms)
+        angles = self.rotation.names[: None if spins else len(POLE_UNITS)]
+        return (self.body.gm, *map(self.body.coefficient, self.body.terms), *angles)
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
         body, radius = self.body, self.body.radius_km
@@ -58,8 +61,8 @@ class Harmonics:
         if not wanted.isdisjoint(self.rotation.names):
             # Turning the body turns the force, and moves the point the other way through the field.
             by_turn = gradient @ _cross_matrices(relative) - _cross_matrices(value)
-            for name, turn in self.rotation.turns(values, points.et).items():
-                by_parameter[name] = np.einsum("nij,nj->ni", by_turn, turn)
+            by_angle = self.rotation.turns(values, points.et) @ by_turn.transpose(0, 2, 1)
+            by_parameter.update(zip(self.rotation.names, by_angle.swapaxes(0, 1), strict=True))
         return Acceleration(value, gradient, None, {self.index: -gradient}, by_parameter)
 
 

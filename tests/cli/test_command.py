@@ -1,0 +1,76 @@
+"""The command, run as a user runs it."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+from scipy.stats import chi2
+from support import SMALL_RUN
+
+import multiarc
+
+
+def command(*arguments, folder, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "multiarc", *arguments],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+
+
+def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_property):
+    done = command(
+        "demo", "--workers", "2", folder=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cold")
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    for words in ("Compiling", "Dashboard: http://127.0.0.1:", "error/sigma", "on SIMULATED data"):
+        assert words in done.stdout
+    solution = multiarc.Solution(tmp_path / "out")
+    assert sum("closest_approach" in arc for arc in solution.summary["arcs"].values()) == 127
+    assert solution.summary["orbits"]["titan"]["change_rms_m"] > 10_000
+    shared = solution.parameters
+    squares = (shared.factor.values[:-1, :-1] @ (shared.value - shared.truth).values) ** 2
+    record_property("nees", (np.mean(squares), len(squares)))
+    low, high = chi2.interval(0.99, len(squares))
+    assert low < squares.sum() < high
+    assert b"SIMULATED" in (tmp_path / "out/ephemeris.bsp").read_bytes()[:4096]
+
+
+def test_an_unconverged_run_on_a_scheduler_exits_with_3_and_says_so(tmp_path):
+    (tmp_path / "run.toml").write_text(SMALL_RUN)
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        options = ["--scheduler", cluster.scheduler_address, "--set", "estimator.max_iterations=1"]
+        done = command("solve", "run.toml", *options, folder=tmp_path)
+    assert done.returncode == 3
+    assert "NOT CONVERGED" in done.stdout
+    assert "NOT CONVERGED" in (tmp_path / "out/report.html").read_text()
+    assert json.loads((tmp_path / "out/summary.json").read_text())["converged"] is False
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "tuor"], "did you mean 'tour'?"),
+        (["solve", "tour"], "kernels/spice/130220AP_SE_13043_13073.bsp is missing"),
+        (["demo", "--set", "title"], "expected KEY=VALUE"),
+        (["demo", "--workers", "0"], "at least 1"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(arguments, message, tmp_path):
+    done = command(*arguments, folder=tmp_path)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert done.stderr.count("\n") == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_examples_are_listed_and_printed(tmp_path):
+    assert "altimetry-states" in command("examples", folder=tmp_path).stdout
+    assert 'extends = "cassini"' in command("examples", "tour", folder=tmp_path).stdout

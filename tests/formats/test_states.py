@@ -1,0 +1,175 @@
+"""The readers, on small files of invented numbers and on the standard's own examples."""
+
+import gzip
+
+import numpy as np
+import pytest
+
+from multiarc import InputError
+from multiarc.formats.csv_states import read_csv_states
+from multiarc.formats.horizons import read_horizons
+from multiarc.formats.meta_kernel import read_meta_kernel
+from multiarc.formats.oem import read_oem
+from multiarc.formats.xyzv import read_xyzv
+
+TIMES = [415022400.0, 415044000.0]
+STATES = [[-888747.5, 2.25, 3.0, 0.5, -0.25, 0.125], [4.0, 5.0, 6.0, 1.0, 2.0, 3.0]]
+CSV = """epoch_tdb,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s
+2013-02-25T00:00:00,-888747.5,2.25,3,0.5,-0.25,0.125
+2013-02-25T06:00:00,4,5,6,1,2,3
+"""
+SPREADSHEET = """Exported states
+VZ (m/s); JD TDB ;X [m];Y [m];Z [m];VX (m/s);VY (m/s);
+125;2456348,5;-888747500;2250;3000;500;-250;
+
+3000;2456348,75;4,0D3;5000;6000;1000;2000;
+;;;;;;;
+"""
+XYZV = """# a comment
+2456348.5 -888747.5 2.25 3 0.5 -0.25 0.125
+2456348.75 4 5 6 1 2 3
+"""
+OEM = """CCSDS_OEM_VERS = 2.0
+ORIGINATOR = TEST
+META_START
+OBJECT_NAME = TITAN
+CENTER_NAME = SATURN BARYCENTER
+REF_FRAME = EME2000
+TIME_SYSTEM = TDB
+META_STOP
+COMMENT invented
+2013-056T00:00:00 -888747.5 2.25 3 0.5 -0.25 0.125
+2013-02-25T06:00:00 4 5 6 1 2 3 0 0 0
+"""
+HORIZONS_HEADER = """*******
+Target body name: Titan (606)                     {source: invented}
+Center body name: Saturn Barycenter (6)           {source: invented}
+Center-site name: BODY CENTER
+Output units    : KM-S
+Output type     : GEOMETRIC cartesian states
+Reference frame : Ecliptic of J2000.0
+*******
+"""
+HORIZONS = f"""{HORIZONS_HEADER}JDTDB
+   X     Y     Z
+   VX    VY    VZ
+   LT    RG    RR
+*******
+$$SOE
+2456348.500000000 = A.D. 2013-Feb-25 00:00:00.0000 TDB [del_T=     67.185300 s]
+ X =-8.887475E+05 Y = 2.25E+00 Z = 3.0E+00
+ VX= 5.0E-01 VY=-2.5E-01 VZ= 1.25E-01
+ LT= 1.0E+00 RG= 2.0E+00 RR=-3.0E+00
+2456348.750000000 = A.D. 2013-Feb-25 06:00:00.0000 TDB
+   4.0 5.0 6.0
+   1.0 2.0 3.0
+   1.0 2.0 3.0
+$$EOE
+"""
+HORIZONS_CSV = f"""{HORIZONS_HEADER}  JDTDB,  Calendar Date (TDB), delta-T, X, Y, Z, VX, VY, VZ,
+*******
+$$SOE
+2456348.500000000, A.D. 2013-Feb-25 00:00:00.0000, 67.2, -888747.5, 2.25, 3, 0.5, -0.25, 0.125,
+2456348.750000000, A.D. 2013-Feb-25 06:00:00.0000, 67.2, 4, 5, 6, 1, 2, 3,
+$$EOE
+"""
+SAMPLES = {
+    "csv": (read_csv_states, CSV),
+    "spreadsheet": (read_csv_states, SPREADSHEET),
+    "xyzv": (read_xyzv, XYZV),
+    "oem": (read_oem, OEM),
+    "horizons": (read_horizons, HORIZONS),
+    "horizons csv": (read_horizons, HORIZONS_CSV),
+}
+ENCODINGS = {
+    "plain": str.encode,
+    "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+}
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_every_format_gives_the_same_states(sample, encoding, tmp_path):
+    reader, text = SAMPLES[sample]
+    (tmp_path / "states").write_bytes(ENCODINGS[encoding](text))
+    (table,) = reader(tmp_path / "states", None)
+    assert table.times.et.tolist() == TIMES
+    np.testing.assert_allclose(table.values, STATES, rtol=1e-15)
+
+
+def test_horizons_header_and_units(tmp_path):
+    (tmp_path / "states").write_text(HORIZONS.replace("KM-S", "AU-D"))
+    (table,) = read_horizons(tmp_path / "states", None)
+    assert (table.target, table.center, table.frame) == ("606", "6", "ECLIPJ2000")
+    assert table.values[1, [0, 3]] == pytest.approx([4 * 149597870.7, 149597870.7 / 86400])
+
+
+@pytest.mark.parametrize(
+    ("sample", "old", "new", "message"),
+    [
+        ("csv", ",5,", ",nan,", "line 3, column 'y_km': 'nan' is not a finite number"),
+        ("csv", ",5,", ",,", "line 3, column 'y_km': a value is missing"),
+        ("csv", ",2,3\n", ",2\n", "line 3: 6 fields, but the header has 7"),
+        ("csv", "y_km,", "y,", "the column 'y' has no unit"),
+        ("csv", "vy_km_s", "vy_km", "column 'vy_km': .* wrong dimension"),
+        ("csv", "epoch_tdb", "epoch", "line 2, column 'epoch': the time scale is not stated"),
+        ("csv", "vz_km_s", "x_m", "x_km and x_m compete"),
+        ("spreadsheet", "-888747500", "-888.747", "line 3, column 'x_m': .* ambiguous"),
+        ("xyzv", " 2 3\n", " 2\n", "line 3: 6 fields"),
+        ("xyzv", "2456348.75", "56348.25", "line 3: 56348.25 is not a Julian date"),
+        ("oem", "TIME_SYSTEM = TDB\n", "", "segment at line 3: TIME_SYSTEM is missing"),
+        ("oem", " 3 0 0 0", "", "line 11: expected a time and 6 or 9 numbers"),
+        ("horizons", "GEOMETRIC", "ASTROMETRIC", "must be geometric"),
+        ("horizons", "$$EOE", "", "one table between"),
+        ("horizons", "Ecliptic of J2000.0", "FK4", "not ICRF or the ecliptic"),
+    ],
+)
+def test_damage_is_named_with_its_place(sample, old, new, message, tmp_path):
+    reader, text = SAMPLES[sample]
+    (tmp_path / "states").write_text(text.replace(old, new))
+    with pytest.raises(InputError, match=f"states.*{message}"):
+        reader(tmp_path / "states", None)
+
+
+@pytest.mark.parametrize(
+    ("name", "counts", "first"),
+    [
+        ("OEMExample1.txt", [0, 0, 0], None),
+        (
+            "OEMExample3.txt",
+            [2, 3, 3],
+            [2783.419, -308.143, -1877.071, 5.18604, -2.42124, -1.99608],
+        ),
+        ("OEMExample3.xml", [0], None),
+    ],
+)
+def test_the_standards_examples_within_their_usable_spans(name, counts, first, real_data):
+    tables = read_oem(real_data / "ccsds" / name, None)
+    assert [len(table.times) for table in tables] == counts
+    assert {table.center for table in tables} == {"MARS BARYCENTER"}
+    assert first is None or tables[0].values[0].tolist() == first
+
+
+def test_an_oem_that_stops_early_says_so(tmp_path):
+    (tmp_path / "a").write_text(OEM.replace("META_STOP", "STOP_TIME = 2013-03-01\nMETA_STOP"))
+    assert "may be cut short" in read_oem(tmp_path / "a", None)[0].notes[0]
+
+
+def test_xml_oem(real_data, tmp_path):
+    text = (real_data / "ccsds/OEMExample3.xml").read_text().replace("USEABLE_", "IGNORED_")
+    (tmp_path / "a.xml").write_text(text.replace("<oem ", '<oem xmlns="urn:ccsds" '))
+    (table,) = read_oem(tmp_path / "a.xml", None)
+    assert table.values[3].tolist() == [-3881.0, 564.0, -682.8, -3.29, -3.67, 1.64]
+    assert table.times.et[1] - table.times.et[0] == pytest.approx(60)
+
+
+def test_meta_kernel(tmp_path):
+    (tmp_path / "a.tm").write_text(
+        "KPL/MK\n\\begindata\nPATH_VALUES = ( '/data/a long +', 'name' )\nPATH_SYMBOLS = 'K'\n"
+        "KERNELS_TO_LOAD = ( '$K/a.bsp'\n 'it''s.bsp' )\n\\begintext\nKERNELS_TO_LOAD = 'no'\n"
+        "\\begindata\nKERNELS_TO_LOAD += 'c.tls'\n"
+    )
+    found = [str(path) for path in read_meta_kernel(tmp_path / "a.tm")]
+    assert found == ["/data/a long name/a.bsp", f"{tmp_path}/it's.bsp", f"{tmp_path}/c.tls"]

@@ -1,0 +1,56 @@
+import re
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+from support import SMALL_RUN, problem_from
+
+from multiarc.pipeline import schema
+from multiarc.pipeline.files import examples
+from multiarc.pipeline.run_file import load_run, parse_setting
+
+
+@pytest.mark.parametrize(
+    ("setting", "expected"),
+    [("a.b=3 m", "3 m"), ("a.b=2", 2), ('a.b=["T1", "T2"]', ["T1", "T2"]), ("a.b=false", False)],
+)
+def test_settings(setting, expected):
+    assert parse_setting(setting) == ("a.b", expected)
+
+
+def test_a_name_beats_its_group_which_beats_a_wildcard(tmp_path):
+    rules = {"titan.x": {"sigma": "1 m"}, "titan.position": {"sigma": "2 m"}}
+    rules |= {"*.position": {"sigma": "3 m"}, "T88.cassini.drift": "fixed"}
+    problem = problem_from(SMALL_RUN, tmp_path, {"parameters": rules})
+    sigmas = {parameter.name: parameter.sigma for parameter in problem.globals.parameters}
+    assert [sigmas[name] for name in ("titan.x", "titan.y", "rhea.x")] == [1e-3, 2e-3, 3e-3]
+    assert [len(arc.locals.solved) for arc in problem.arcs[:3]] == [15, 6, 18]
+    assert problem.arcs[0].locals.parameters[0].sigma is None
+
+
+def test_an_arc_overrides_only_what_it_names(tmp_path):
+    settings = {"arcs.T88.stop": "10 min", "arcs.T90.stochastic.drift.enabled": False}
+    arcs = {arc.name: arc for arc in problem_from(SMALL_RUN, tmp_path, settings).arcs}
+    assert arcs["T87"].spacecraft[0].forces[-1].stops == (-1800, 0, 3600)
+    assert arcs["T88"].spacecraft[0].forces[-1].stops == (-1800, 0, 600)
+    assert len(arcs["T90"].locals.parameters) == 6
+
+
+def test_an_arc_carries_only_the_globals_that_it_touches(tmp_path):
+    arcs = {arc.name: arc for arc in problem_from(SMALL_RUN, tmp_path).arcs}
+    only_flown = arcs["T87"].globals_used.keys() - arcs["astrometry"].globals_used.keys()
+    assert only_flown == {"titan.j2", "titan.c22"}
+
+
+@pytest.mark.parametrize("name", examples())
+def test_examples_fit_the_schema(name):
+    assert load_run(name, None, {}).run.data
+
+
+def test_the_reference_describes_every_key():
+    page = (Path(__file__).parents[2] / "docs/run-file.md").read_text()
+    sections = [
+        s for s in vars(schema).values() if isinstance(s, type) and issubclass(s, BaseModel)
+    ]
+    keys = {key for section in sections for key in section.model_fields}
+    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page)))) == set()

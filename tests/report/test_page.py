@@ -1,0 +1,25 @@
+import re
+
+from support import SMALL_RUN
+
+from multiarc.report import wording
+
+
+def test_the_page_is_labelled_and_loads_nothing(small_solution):
+    page = (small_solution.folder / "report.html").read_text()
+    for words in ("on SIMULATED data", "titan: fitted minus starting orbit (simulated)", "T89"):
+        assert words in page
+    assert not re.search(r"<(script|link|img)[^>]* (src|href)=\"(?!data:)", page)
+
+
+def test_names_stay_text(solve_text):
+    name = "<script>alert(1)</script>"
+    solution = solve_text(SMALL_RUN, {"data.astrometry.arc": name, "title": name})
+    assert name not in (solution.folder / "report.html").read_text()
+    assert solution.arc(name).attrs["name"] == name
+
+
+def test_values_are_shown_to_the_second_digit_of_their_sigma():
+    parameters = {"a": {"value": 8978.147592, "sigma": 0.00491, "unit": "km3/s2"}}
+    _, rows = wording.parameter_rows({"parameters": parameters, "simulated": False}, ["a"])
+    assert rows == [["a", "8978.1476", "0.0049", "km3/s2"]]

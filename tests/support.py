@@ -1,0 +1,119 @@
+"""Small simulated problems, and ways to evaluate them without a cluster."""
+
+import numpy as np
+
+from multiarc.dynamics import system_partials
+from multiarc.dynamics.system import integrate_stretch, plan_stretches
+from multiarc.pipeline.arc_task import Shared, geometry_of
+from multiarc.pipeline.build import build_problem
+from multiarc.pipeline.run_file import load_run
+
+# Six simulated flybys around the epoch, with few moons so that it solves in about a second.
+SMALL_RUN = """
+extends = "cassini-fitted"
+system.moons = ["rhea", "titan"]
+flybys.select = "T87..T92"
+
+[defaults.stochastic.drift]
+sigma = "1e-9 km/s2"
+correlation_time = "1 h"
+batches = [{ start = "-1 h", stop = "0 s", length = "30 min" }, { stop = "1 h" }]
+
+[arcs.T89.impulses.kick]
+time = "2 h"
+delta_v = ["20 mm/s", "0 mm/s", "-5 mm/s"]
+sigma = "10 mm/s"
+
+[data.trajectory]
+type = "state"
+format = "simulated"
+target = "cassini"
+center = "saturn"
+every = "30 min"
+sigma = "3 m"
+velocity_sigma = "1 mm/s"
+estimate_scale = false
+
+[data.astrometry]
+type = "position"
+format = "simulated"
+target = "rhea"
+center = "titan"
+frame = "ECLIPJ2000"
+start = "2013-01-01T00:00:00 TDB"
+stop = "2013-04-01T00:00:00 TDB"
+every = "7 day"
+sigma = "1 km"
+estimate_scale = false
+
+[parameters]
+"*.state" = "solve"
+"titan.gm" = "solve"
+"saturn.gm" = "solve"
+"titan.j2" = "solve"
+"titan.c22" = "solve"
+"saturn.j2" = { sigma = 1e-6 }
+
+[priors.field]
+parameters = ["titan.j2", "titan.c22"]
+sigma = [3e-6, 1e-6]
+correlation = [[1, 0.9], [0.9, 1]]
+
+[simulation.start_errors]
+"*.position" = "100 m"
+"*.velocity" = "1 mm/s"
+"*.cassini.position" = "1 km"
+"titan.gm" = "0.5 km3/s2"
+"""
+
+
+def problem_from(text, folder, settings=None):
+    path = folder / "run.toml"
+    path.write_text(text)
+    return build_problem(load_run(path, None, settings or {}))
+
+
+def tracks_of(system, values, node_range):
+    tracks = []
+    for chain in plan_stretches(*node_range) if system.moving else []:
+        for stretch in chain:
+            previous = tracks[-1] if stretch.first else None
+            tracks.append(integrate_stretch(system, values, stretch, previous))
+    return tracks
+
+
+def chained_partials(system, values, columns, node_range, nodes):
+    chained = []
+    for track in tracks_of(system, values, node_range):
+        local = system_partials.across_stretch(system, values, columns, track, nodes)
+        previous = chained[-1] if track.stretch.first else None
+        chained.append(system_partials.chain(system, columns, local, previous))
+    return chained
+
+
+def arc_geometry(problem, arc, values, with_partials=True):
+    """`values` holds the globals and the arc's locals."""
+    columns = problem.system_columns if with_partials else ()
+    chained = chained_partials(problem.system, values, columns, problem.node_range, arc.nodes)
+    return geometry_of(arc, problem.system, Shared(values, columns, np.zeros(0), 0), chained, {})
+
+
+def difference_step(parameter, value):
+    """A change that is small for the orbits, but large beside their rounding errors."""
+    if parameter.unit == "km3/s2":
+        return 1e-3 * value if value > 1e8 else max(3e-8 * value, 0.02)
+    return {
+        "km": 2e-2,
+        "km/s": 1e-6,
+        "km/s2": 1e-8,
+        "1": 1e-6,
+        "normalized": 1e-6,
+        "deg": 2e-2,
+        "deg/century": 0.2,
+        "deg/day": 1e-5,
+    }[parameter.unit]
+
+
+def central_difference(function, values, name, step):
+    high, low = values[name] + step, values[name] - step
+    return (function(values | {name: high}) - function(values | {name: low})) / (high - low)
