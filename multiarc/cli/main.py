@@ -1,6 +1,8 @@
 """The `multiarc` command."""
 
+import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -113,6 +115,9 @@ def examples(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="multiarc")
     except (MultiarcError, OSError) as error:

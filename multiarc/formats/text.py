@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import math
+import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -41,6 +42,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"{path}: damaged {marked} text at byte {error.start}") from None
+        message = f"{path}: byte {error.start} is not UTF-8, so the file is read as Windows-1252"
+        warnings.warn(message, UnicodeWarning, stacklevel=2)
         text = raw.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file, or UTF-16 without a byte-order mark")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.models import ColumnDataSource, HoverTool, PlainText
 from bokeh.plotting import figure
 
 from multiarc.arrays import Floats
@@ -75,7 +75,10 @@ def residual_figures(solution: Solution, label: str) -> list[figure]:
             part, width = slice(*series["rows"]), len(series["components"])
             groups.setdefault((series["data"], series["type"], series["unit"]), []).append(
                 {name: column[part].reshape(-1, width) for name, column in columns.items()}
-                | {"name": f"{arc} ({series['target']})", "origin": rows.attrs["origin_et"]}
+                | {
+                    "name": arc if "spacecraft" in rows.attrs else series["target"],
+                    "origin": rows.attrs["origin_et"],
+                }
                 | {"components": series["components"], "flown": "spacecraft" in rows.attrs}
             )
     plots = []
@@ -98,7 +101,9 @@ def _rms_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
             "after": [rms(series, "residual") for series in found],
         }
     )
-    plot = _figure(title, "series, in the run's order", unit, y_axis_type="log")
+    plot = _figure(title, "", unit, y_axis_type="log")
+    plot.xaxis.ticker = ticks = list(range(1, len(found) + 1, len(found) // 16 + 1))
+    plot.xaxis.major_label_overrides = {tick: PlainText(found[tick - 1]["name"]) for tick in ticks}
     plot.scatter(
         "number", "before", source=source, size=6, color="#999999", legend_label="before the fit"
     )

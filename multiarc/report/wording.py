@@ -82,7 +82,9 @@ def parameter_rows(summary: Summary, names: Iterable[str]) -> tuple[list[str], l
         value, sigma = parameter["value"], parameter["sigma"]
         digits = math.floor(math.log10(max(abs(value), sigma))) - math.floor(math.log10(sigma)) + 2
         unit = "" if parameter["unit"] == "1" else parameter["unit"]
-        rows.append([name, f"{value:#.{min(digits, 17)}g}".rstrip("."), f"{sigma:.2g}", unit])
+        rows.append(
+            [name, f"{value:#.{min(digits, 17)}g}".rstrip("."), f"{sigma:#.2g}".rstrip("."), unit]
+        )
         if summary["simulated"]:
             rows[-1].append(f"{_error_in_sigmas(parameter):+.2f}")
     return header + ["error/sigma"] * summary["simulated"], rows

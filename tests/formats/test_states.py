@@ -99,6 +99,12 @@ def test_every_format_gives_the_same_states(sample, encoding, tmp_path):
     np.testing.assert_allclose(table.values, STATES, rtol=1e-15)
 
 
+def test_a_legacy_code_page_is_announced(tmp_path):
+    (tmp_path / "states").write_bytes(XYZV.replace("comment", "caf\xe9").encode("cp1252"))
+    with pytest.warns(UnicodeWarning, match="read as Windows-1252"):
+        assert read_xyzv(tmp_path / "states", None)[0].values.tolist() == STATES
+
+
 def test_horizons_header_and_units(tmp_path):
     (tmp_path / "states").write_text(HORIZONS.replace("KM-S", "AU-D"))
     (table,) = read_horizons(tmp_path / "states", None)

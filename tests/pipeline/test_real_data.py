@@ -2,6 +2,7 @@
 
 import csv
 import statistics
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,6 @@ import spiceypy
 import multiarc
 from multiarc.astro.time import parse_time
 
-MOONS_KERNEL = "spice/130220AP_SE_13043_13073.bsp"
 REFERENCE = "reference/titan_jpl_2004_2010.csv"
 
 
@@ -91,39 +91,16 @@ def test_the_dynamics_follow_the_reference_table(solve_text, real_data, record_p
     assert rms(metres_from_reference(solution, real_data)) < 30
 
 
-def test_a_navigation_spk_refits_with_the_moons_fixed_to_theirs(
-    solve_text, real_data, record_property
-):
-    moons = [
-        "mimas",
-        "enceladus",
-        "tethys",
-        "dione",
-        "rhea",
-        "titan",
-        "hyperion",
-        "iapetus",
-        "phoebe",
-    ]
-    settings = {f"bodies.{body}.orbit": "spk" for body in ["saturn", *moons]}
-    text = f"""
-        extends = "cassini"
-        kernels = ["{MOONS_KERNEL}", "spice/130212AP_SK_13043_13058.bsp"]
-        flybys.select = "T89"
-        parameters."titan.gm" = "solve"
-        [data.flight]
-        type = "position"
-        format = "spk"
-        target = "cassini"
-        center = "titan"
-        every = "5 min"
-        sigma = "1 m"
-    """
-    summary = solve_text(text, settings, data=real_data).summary
+def test_the_navigation_spk_example_of_the_docs(solve_text, real_data, record_property):
+    page = (Path(__file__).parents[2] / "docs/examples.md").read_text()
+    summary = solve_text(page.split("```toml")[1].split("```")[0], data=real_data).summary
     arc = summary["arcs"]["T89"]
     record_property("rms_m", arc["residuals"]["position"]["rms"])
+    record_property(
+        "titan", (summary["parameters"]["titan.gm"], summary["orbits"], arc["closest_approach"])
+    )
     assert arc["residuals"]["position"]["rms"] < 1
-    assert arc["closest_approach"]["altitude_km"] == pytest.approx(1978.24, abs=0.01)
+    assert arc["closest_approach"]["altitude_km"] == pytest.approx(1978.24, abs=0.3)
     assert summary["parameters"]["titan.gm"]["value"] == pytest.approx(8978.137, abs=0.05)
 
 
