@@ -20,7 +20,7 @@ import time
 import multiarc.pipeline.job
 from multiarc.compiled import load_kernels
 start = time.perf_counter()
-load_kernels(lambda: None)
+load_kernels()
 print(time.perf_counter() - start)
 """
 

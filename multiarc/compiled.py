@@ -11,7 +11,8 @@ file calls, delete the `__pycache__` folders.
 import functools
 import threading
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Generic, ParamSpec, TypeVar
 
 import numba
@@ -75,8 +76,15 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
-def load_kernels(on_compile: Callable[[], None]) -> None:
-    """Load every imported kernel. `on_compile` is called once if the cache is cold."""
+def load_kernels() -> None:
+    """Load every imported kernel."""
+    for kernel in _KERNELS:
+        kernel.load()
+
+
+@contextmanager
+def announcing_compilation(on_compile: Callable[[], None]) -> Iterator[None]:
+    """Call `on_compile` once if a kernel has to be compiled inside the block."""
 
     class FirstCompile(event.Listener):
         seen = False
@@ -90,5 +98,4 @@ def load_kernels(on_compile: Callable[[], None]) -> None:
             pass
 
     with event.install_listener("numba:compile", FirstCompile()):
-        for kernel in _KERNELS:
-            kernel.load()
+        yield

@@ -6,6 +6,8 @@ from distributed import Client
 from support import SMALL_RUN
 
 import multiarc
+from multiarc.api import simulate_showing
+from multiarc.pipeline.progress import Progress
 
 
 @pytest.fixture(scope="session")
@@ -19,7 +21,7 @@ def real_data():
 @pytest.fixture(scope="session")
 def client():
     """A user's own client: one worker with two threads, in this process."""
-    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
     with Client(processes=False, set_as_default=False, **options) as connected:
         yield connected
 
@@ -35,6 +37,18 @@ def solve_text(client, tmp_path):
         return multiarc.solve(path, settings=settings, **options)
 
     return solve
+
+
+@pytest.fixture
+def simulate_text(client, tmp_path):
+    """Writes a run's simulated observations to tmp_path / "files"."""
+
+    def simulate(text, settings=None):
+        path, out = tmp_path / "truth.toml", tmp_path / "files"
+        path.write_text(text)
+        return simulate_showing(Progress(), str(path), None, out, settings or {}, client, None)
+
+    return simulate
 
 
 @pytest.fixture(scope="session")

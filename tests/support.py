@@ -1,9 +1,11 @@
 """Small simulated problems, and ways to evaluate them without a cluster."""
 
+import re
+
 import numpy as np
 
 from multiarc.dynamics import system_partials
-from multiarc.dynamics.system import integrate_stretch, plan_stretches
+from multiarc.dynamics.system import integrate
 from multiarc.pipeline.arc_task import Shared, geometry_of
 from multiarc.pipeline.build import build_problem
 from multiarc.pipeline.run_file import load_run
@@ -73,18 +75,9 @@ def problem_from(text, folder, settings=None):
     return build_problem(load_run(path, None, settings or {}))
 
 
-def tracks_of(system, values, node_range):
-    tracks = []
-    for chain in plan_stretches(*node_range) if system.moving else []:
-        for stretch in chain:
-            previous = tracks[-1] if stretch.first else None
-            tracks.append(integrate_stretch(system, values, stretch, previous))
-    return tracks
-
-
 def chained_partials(system, values, columns, node_range, nodes):
     chained = []
-    for track in tracks_of(system, values, node_range):
+    for track in integrate(system, values, node_range):
         local = system_partials.across_stretch(system, values, columns, track, nodes)
         previous = chained[-1] if track.stretch.first else None
         chained.append(system_partials.chain(system, columns, local, previous))
@@ -100,6 +93,8 @@ def arc_geometry(problem, arc, values, with_partials=True):
 
 def difference_step(parameter, value):
     """A change that is small for the orbits, but large beside their rounding errors."""
+    if re.search("relativity|k2", parameter.name):
+        return 10.0
     if parameter.unit == "km3/s2":
         return 1e-3 * value if value > 1e8 else max(3e-8 * value, 0.02)
     return {
@@ -111,6 +106,16 @@ def difference_step(parameter, value):
         "deg": 2e-2,
         "deg/century": 0.2,
         "deg/day": 1e-5,
+        "cm/yr": 1e7,
+        "m2/kg": 10.0,
+        "m": 10.0,
+        "mm/s": 10.0,
+        "mas": 1e3,
+        "ms": 100.0,
+        "ns": 100.0,
+        "1/cm3": 1e3,
+        "Hz": 10.0,
+        "Hz/s": 1e-3,
     }[parameter.unit]
 
 

@@ -49,7 +49,12 @@ def fitted_system(summary: dict) -> str:
         lines.append(f"\n[bodies.{body}]")
         if f"{body}.x" in values:
             rows = (", ".join(written(f"{body}.{v}{a}") for a in "xyz") for v in ("", "v"))
-            lines += ["state = [", *(f"    {row}," for row in rows), "]"]
+            lines += [
+                "state = [",
+                f'    "{summary["epoch_tdb"]} TDB",',
+                *(f"    {row}," for row in rows),
+                "]",
+            ]
         for name, parameter in summary["parameters"].items():
             owner, key = name.split(".")
             if owner == body and parameter["unit"] not in ("km", "km/s"):

@@ -79,6 +79,10 @@ class Ephemerides:
                     result[rows] -= segment.states(et[rows])
         return result
 
+    @property
+    def bodies(self) -> list[int]:
+        return sorted(self._segments)
+
     def coverage(self, body: int) -> list[tuple[float, float]]:
         """The spans of ET in which some segment holds the body."""
         spans: list[tuple[float, float]] = []
@@ -126,7 +130,7 @@ def open_ephemerides(paths: Sequence[Path]) -> Iterator[Ephemerides]:
         for path in paths:
             if not is_spk(path):
                 raise InputError(f"{path}: not a binary SPK file")
-            name = stack.enter_context(_name_for_spice(path))
+            name = stack.enter_context(name_for_spice(path))
             try:
                 with SPICE_LOCK:
                     handle = spiceypy.dafopr(name)
@@ -156,7 +160,7 @@ def _close(handle: int) -> None:
 
 
 @contextmanager
-def _name_for_spice(path: Path) -> Iterator[str]:
+def name_for_spice(path: Path) -> Iterator[str]:
     """SPICE cuts long file names, so those are opened through a link."""
     if len(os.fsencode(path)) <= _LONGEST_SPICE_PATH:
         yield str(path)

@@ -24,9 +24,9 @@ from multiarc.errors import InputError
 Notation = Literal["calendar", "jd", "seconds"]
 
 SCALES = {"TDB": "TDB", "ET": "TDB", "TT": "TT", "TDT": "TT", "TAI": "TAI", "UTC": "UTC"}
-_J2000_JD = 2451545
+J2000_JD = 2451545
 _J2000_ORDINAL = datetime.date(2000, 1, 1).toordinal()
-_TT_MINUS_TAI_S = 32.184
+TT_MINUS_TAI_S = 32.184
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CLOCK = r"(?:(?:T|\s+)(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d)(?P<fraction>[.,]\d*)?)?)?"
 _PLAIN_JULIAN_DATE = re.compile(r"2[0-9]{6}\.[0-9]+")
@@ -42,7 +42,7 @@ _CALENDARS = [
 
 @dataclass(frozen=True)
 class Times:
-    """TDB seconds past J2000, as whole seconds and the rest."""
+    """Seconds past J2000, as whole seconds and the rest. In TDB, or in TT for a station's clock."""
 
     whole: Floats
     fraction: Floats
@@ -59,6 +59,17 @@ class Times:
     def since(self, origin: float) -> Floats:
         """Seconds after `origin`, with no loss of precision if that is a whole second."""
         return (self.whole - origin) + self.fraction
+
+    @classmethod
+    def joined(cls, parts: "Sequence[Times]") -> "Times":
+        whole, fraction = (
+            [getattr(part, name) for part in parts] for name in ("whole", "fraction")
+        )
+        return cls(np.concatenate([[], *whole]), np.concatenate([[], *fraction]))
+
+    def __add__(self, seconds: Floats | float) -> "Times":
+        carry = np.round(self.fraction + seconds)
+        return Times(self.whole + carry, self.fraction + (seconds - carry))
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -85,6 +96,26 @@ def parse_times(
     """Read a column of times. `scale` may be None if each names its own; `place` names a row."""
     if notation == "jd" and scale == "TDB" and (plain := _plain_julian_dates(texts)):
         return plain
+    return _to_tdb(*_read_column(texts, notation, scale, place))
+
+
+def parse_clock_times(texts: Sequence[str], scale: str, place: Callable[[int], str]) -> Times:
+    """A station's calendar times as TT, which runs at the rate of its clock."""
+    whole, fraction, is_tt = _read_column(texts, "calendar", scale, place)
+    fraction[~is_tt] -= tdb_minus_tt(whole[~is_tt] + fraction[~is_tt])
+    return Times(whole, np.zeros(len(whole))) + fraction
+
+
+def clock_times_from_utc(seconds_past_2000: Ints, fraction: Floats) -> Times:
+    """TT of a count from 2000-01-01T00:00 UTC that gives every day 86,400 seconds."""
+    days, rows = np.unique(seconds_past_2000 // 86400, return_inverse=True)
+    leaps = np.array([_leap_seconds(int(day)) for day in days], dtype=np.float64)[rows]
+    return Times(seconds_past_2000 - 43200 + leaps, fraction) + TT_MINUS_TAI_S
+
+
+def _read_column(
+    texts: Sequence[str], notation: Notation, scale: str | None, place: Callable[[int], str]
+) -> tuple[Floats, Floats, Bools]:
     read = {"calendar": _calendar, "jd": _julian_date, "seconds": _seconds}[notation]
     rows = []
     for row, text in enumerate(texts):
@@ -92,7 +123,7 @@ def parse_times(
             rows.append(read(text, scale))
         except InputError as error:
             raise InputError(f"{place(row)}: {error}") from None
-    return _to_tdb(*_columns(rows))
+    return _columns(rows)
 
 
 # Whole and fractional seconds past J2000 on a uniform scale, and whether that is TT (else TDB).
@@ -105,13 +136,14 @@ def _columns(rows: Sequence[_Reading]) -> tuple[Floats, Floats, Bools]:
 
 
 def _to_tdb(whole: Floats, fraction: Floats, is_tt: Bools) -> Times:
-    fraction[is_tt] += _tdb_minus_tt(whole[is_tt] + fraction[is_tt])
+    fraction[is_tt] += tdb_minus_tt(whole[is_tt] + fraction[is_tt])
     carry = np.round(fraction)
     return Times(whole + carry, fraction - carry)
 
 
-def _tdb_minus_tt(seconds: Floats | float) -> Floats:
-    return erfa.dtdb(float(_J2000_JD), seconds / DAY_S, 0.0, 0.0, 0.0, 0.0)
+def tdb_minus_tt(seconds: Floats | float) -> Floats:
+    """At the geocentre."""
+    return erfa.dtdb(float(J2000_JD), seconds / DAY_S, 0.0, 0.0, 0.0, 0.0)
 
 
 def _reading(day: int, second: int, fraction: float, scale: str | None) -> _Reading:
@@ -121,7 +153,7 @@ def _reading(day: int, second: int, fraction: float, scale: str | None) -> _Read
     if scale == "UTC":
         second += _leap_seconds(day)
     if scale in ("UTC", "TAI"):
-        fraction += _TT_MINUS_TAI_S
+        fraction += TT_MINUS_TAI_S
     return day * 86400 - 43200 + second, fraction, scale != "TDB"
 
 
@@ -176,14 +208,14 @@ def _julian_date(text: str, scale: str | None) -> _Reading:
     if not 2_000_000 < days < 3_000_000:
         raise InputError(f"{text} is not a Julian date, which is near 2451545")
     carry, seconds = divmod(fraction * DAY_S + 43200, DAY_S)
-    return _reading(days - _J2000_JD + int(carry), 0, seconds, scale)
+    return _reading(days - J2000_JD + int(carry), 0, seconds, scale)
 
 
 def _plain_julian_dates(texts: Sequence[str]) -> Times | None:
     """A shortcut for long files: TDB dates that are all seven digits, a point and more digits."""
     if not all(map(_PLAIN_JULIAN_DATE.fullmatch, texts)):
         return None
-    days = np.array([int(text[:7]) for text in texts]) - _J2000_JD
+    days = np.array([int(text[:7]) for text in texts]) - J2000_JD
     seconds = np.array([float(text[7:]) for text in texts]) * DAY_S
     return _to_tdb(days * DAY_S, seconds, np.zeros(len(days), bool))
 
@@ -214,15 +246,29 @@ def _leap_seconds(day: int) -> int:
 
 def format_time(et: float, scale: Literal["TDB", "UTC"] = "TDB", decimals: int = 0) -> str:
     """ISO calendar time, without the scale's name."""
-    days, seconds = divmod(et, DAY_S)
-    julian = (_J2000_JD + days, seconds / DAY_S)
+    times = Times.from_et(np.array([et]))
+    if scale == "UTC":
+        return format_clock_times(times + -tdb_minus_tt(et), decimals)[0]
+    return _iso("TDB", decimals, *_julian(times))[0]
+
+
+def format_clock_times(tt: Times, decimals: int = 0) -> list[str]:
+    """ISO calendar times in UTC."""
     with _no_future_leap_warning():
-        if scale == "UTC":
-            tai_s = seconds - _tdb_minus_tt(et) - _TT_MINUS_TAI_S
-            julian = erfa.taiutc(julian[0], tai_s / DAY_S)
-        year, month, day, clock = erfa.d2dtf(scale, decimals, *julian)
-    text = f"{year:04}-{month:02}-{day:02}T{clock['h']:02}:{clock['m']:02}:{clock['s']:02}"
-    return text + (f".{clock['f']:0{decimals}}" if decimals else "")
+        return _iso("UTC", decimals, *erfa.taiutc(*_julian(tt + -TT_MINUS_TAI_S)))
+
+
+def _julian(times: Times) -> tuple[Floats, Floats]:
+    days, seconds = np.divmod(times.whole, DAY_S)
+    return J2000_JD + days, (seconds + times.fraction) / DAY_S
+
+
+def _iso(scale: str, decimals: int, days: Floats, fraction: Floats) -> list[str]:
+    fields = (part.tolist() for part in erfa.d2dtf(scale, decimals, days, fraction))
+    return [
+        f"{year:04}-{month:02}-{day:02}T{h:02}:{m:02}:{s:02}" + f".{f:0{decimals}}" * (decimals > 0)
+        for year, month, day, (h, m, s, f) in zip(*fields, strict=True)
+    ]
 
 
 def format_span(start: float, stop: float) -> str:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 DAY_S = 86400.0
 CENTURY_S = 36525 * DAY_S
+LIGHT_KM_S = 299792.458
+AU_KM = 149597870.7
 DIMENSIONLESS = "1"
 
 # Pint's own list takes a long time to load, and it lets an angle pass for a pure number.
@@ -22,9 +24,15 @@ _DEFINITIONS = {
     "mm": "m / 1000",
     "um": "mm / 1000",
     "nm": "um / 1000",
-    "au": "149597870.7 * km",
+    "au": f"{AU_KM} * km",
     "s": "[time]",
     "ms": "s / 1000",
+    "us": "ms / 1000",
+    "ns": "us / 1000",
+    "Hz": "1 / s",
+    "MHz": "1e6 * Hz",
+    "GHz": "1e9 * Hz",
+    "kg": "[mass]",
     "min": "60 * s",
     "h": "3600 * s",
     "day": "86400 * s",
@@ -37,6 +45,7 @@ _DEFINITIONS = {
     "mrad": "rad / 1000",
     "urad": "mrad / 1000",
     "arcsec": "deg / 3600",
+    "mas": "arcsec / 1000",
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)\s*(.*)")
 _UNIT = re.compile(r"(1|[A-Za-z]+(\^?-?\d)?)([/*][A-Za-z]+(\^?-?\d)?)*")
@@ -77,6 +86,7 @@ def quantity(written: str | float, unit: str) -> float:
     if not match:
         raise InputError(f"cannot read '{written}' as a number with a unit, like '1.5 {unit}'")
     number, given = float(re.sub("[dD]", "e", match[1])), match[2].replace(" ", "")
+    given = "1" * given.startswith("/") + given
     if not math.isfinite(number):
         raise InputError(f"'{written}' is not finite")
     if not given and unit != DIMENSIONLESS:

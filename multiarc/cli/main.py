@@ -1,6 +1,7 @@
 """The `multiarc` command."""
 
 import io
+import signal
 import sys
 import warnings
 from pathlib import Path
@@ -22,6 +23,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+Run = Annotated[str, typer.Argument(metavar="RUN", help="A TOML file, or an example's name.")]
+Data = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="Where the run's relative paths start. Default: the run file's folder, "
+        "or kernels/ for an example.",
+    ),
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the result goes.")]
 Workers = Annotated[
     int | None,
@@ -53,15 +63,8 @@ def _options(
 
 @app.command()
 def solve(
-    run: Annotated[str, typer.Argument(metavar="RUN", help="A TOML file, or an example's name.")],
-    data: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Where the run's relative paths start. Default: the run file's folder, "
-            "or kernels/ for an example.",
-        ),
-    ] = None,
+    run: Run,
+    data: Data = None,
     out: Out = Path("out"),
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -72,9 +75,9 @@ def solve(
 
     with Terminal() as terminal:
         from multiarc.api import solve_showing
-        from multiarc.pipeline.run_file import parse_setting
+        from multiarc.pipeline.run_file import parse_settings
 
-        changes = dict(map(parse_setting, settings or []))
+        changes = parse_settings(settings or [])
         solution = solve_showing(terminal, run, data, out, changes, scheduler, workers)
     terminal.show_result(solution.summary, out)
     if not solution.converged:
@@ -92,6 +95,35 @@ def demo(
     from multiarc.pipeline import files
 
     solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings)
+
+
+@app.command()
+def simulate(
+    run: Run,
+    data: Data = None,
+    out: Out = Path("out"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Write a run's simulated observations as TDM and CSV files, with their truth."""
+    from multiarc.cli.terminal import Terminal
+
+    with Terminal() as terminal:
+        from multiarc.api import simulate_showing
+        from multiarc.pipeline.run_file import parse_settings
+
+        changes = parse_settings(settings or [])
+        written = simulate_showing(terminal, run, data, out, changes, scheduler, workers)
+    print(f"Wrote {sum(written.values()):,} SIMULATED records in {len(written)} files to {out}")
+
+
+@app.command()
+def inspect(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
+    """Say what a data file holds."""
+    from multiarc.pipeline.inspection import describe
+
+    print(f"{file}: " + "\n  ".join(describe(file)))
 
 
 @app.command()
@@ -118,6 +150,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    # As an exception, it lets the cluster close and the partial output be removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(prog_name="multiarc")
     except (MultiarcError, OSError) as error:

@@ -13,6 +13,7 @@ from multiarc.estimation.parameters import Parameter
 BARYCENTER = "barycenter"
 STATE_AXES = ("x", "y", "z", "vx", "vy", "vz")
 GM_UNIT = "km3/s2"
+PPN_BETA, PPN_GAMMA = "relativity.beta", "relativity.gamma"
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 Positions are (bodies, 3), in km from the system barycentre. Row 0 is the planet, the next `moving`
 rows are the integrated moons, and rows from `members` on are distant perturbers. `zonals[n]` is
-J(n) R^n, unnormalised.
+J(n) R^n, unnormalised. Each row of `weak` gives a moon's small extra accelerations: outward as
+1/r^2, outward as 1/r^3, and eastward about the pole.
 """
 
 import math
@@ -48,7 +49,15 @@ def _next_legendre(n: int, x: float, last: float, before: float) -> float:
 
 @helper
 def accelerate(
-    positions: In2, gm: In1, moving: int, members: int, zonals: In1, pole: In1, result: Out2
+    positions: In2,
+    gm: In1,
+    moving: int,
+    members: int,
+    planet_follows: bool,
+    zonals: In1,
+    weak: In2,
+    pole: In1,
+    result: Out2,
 ) -> None:
     """Accelerations (moving, 3) in km/s2, relative to the barycentre's own."""
     # The barycentre falls with the mass-weighted mean of its members' outside accelerations.
@@ -65,6 +74,13 @@ def accelerate(
         frame_x, frame_y, frame_z = frame_x + m * ax, frame_y + m * ay, frame_z + m * az
         mass += m
     frame_x, frame_y, frame_z = frame_x / mass, frame_y / mass, frame_z / mass
+    if not planet_follows:
+        # The planet's SPK has its own barycentre, which the moons here do not move.
+        frame_x = frame_y = frame_z = 0.0
+        for other in range(members, len(gm)):
+            x, y, z = _pull_on_origin(positions, other)
+            m = gm[other]
+            frame_x, frame_y, frame_z = frame_x + m * x, frame_y + m * y, frame_z + m * z
     for moon in range(moving):
         ax, ay, az = result[moon, 0] - frame_x, result[moon, 1] - frame_y, result[moon, 2] - frame_z
         for other in range(moon + 2, members):
@@ -90,7 +106,12 @@ def accelerate(
             slope = sine * slope + (n + 1) * legendre
             outward += zonals[n] * power * slope
         central = gm[0] * inverse * inverse
-        outward, poleward = central * inverse * (outward - 1.0), central * poleward
+        extra = (weak[moon, 0] + weak[moon, 1] * inverse) * inverse * inverse * inverse
+        outward, poleward = central * inverse * (outward - 1.0) + extra, central * poleward
+        east = weak[moon, 2] * inverse
+        ax += east * (pole[1] * z - pole[2] * y)
+        ay += east * (pole[2] * x - pole[0] * z)
+        az += east * (pole[0] * y - pole[1] * x)
         result[moon, 0] = (ax - poleward * pole[0]) + outward * x
         result[moon, 1] = (ay - poleward * pole[1]) + outward * y
         result[moon, 2] = (az - poleward * pole[2]) + outward * z
@@ -104,6 +125,7 @@ def linearize(
     members: int,
     planet_follows: bool,
     zonals: In1,
+    weak: In2,
     pole: In1,
     pole_partials: In2,
     jacobian: Out2,
@@ -112,13 +134,14 @@ def linearize(
 ) -> None:
     """Partials of `accelerate` by the moving positions, and by the constants.
 
-    The columns of `forcing` are each GM, each entry of `zonals`, then the pole's parameters.
-    Those of degrees 0 and 1 are not written. `tide` is 3 x 3 scratch space.
-    The barycentre falls here as a point, which is off by 1e-7 of the Sun's tide on a moon.
+    The columns of `forcing` are each GM, each entry of `zonals` (those of degrees 0 and 1 are not
+    written), the pole's parameters, then the three of `weak`. `tide` is 3 x 3 scratch space.
+    Left out are the gradient of the eastward term, and 1e-7 of the Sun's tide that comes from the
+    system's extent.
     """
     for moon in range(1, moving + 1):
         row = 3 * moon - 3
-        _linearize_planet(positions, moon, gm, zonals, pole, pole_partials, tide, forcing)
+        _linearize_planet(positions, moon, gm, zonals, weak, pole, pole_partials, tide, forcing)
         xx, yy, zz = tide[0, 0], tide[1, 1], tide[2, 2]
         xy, xz, yz = tide[0, 1], tide[0, 2], tide[1, 2]
         # Moving a member, or changing its mass, shifts the planet the other way.
@@ -173,6 +196,7 @@ def _linearize_planet(
     moon: int,
     gm: In1,
     zonals: In1,
+    weak: In2,
     pole: In1,
     pole_partials: In2,
     tide: Out2,
@@ -187,6 +211,13 @@ def _linearize_planet(
     # log of the distance and by the sine of the latitude.
     power = inverse * inverse
     outward, outward_by_log, outward_by_sine = -power, 2.0 * power, 0.0
+    square_law, cube_law = weak[moon - 1, 0] * power, weak[moon - 1, 1] * power * inverse
+    outward += (square_law + cube_law) / gm[0]
+    outward_by_log -= (2.0 * square_law + 3.0 * cube_law) / gm[0]
+    for i in range(3):
+        j, k = (i + 1) % 3, (i + 2) % 3
+        forcing[row + i, -3], forcing[row + i, -2] = power * up[i], power * inverse * up[i]
+        forcing[row + i, -1] = pole[j] * up[k] - pole[k] * up[j]
     poleward = poleward_by_log = poleward_by_sine = 0.0
     legendre, before, slope, curvature = sine, 1.0, 3.0 * sine, 3.0
     power *= inverse

@@ -20,13 +20,24 @@ def accelerations_at(
     members: int,
     planet_follows: bool,
     zonals: In1,
+    weak: In2,
     poles: In2,
     result: Out3,
 ) -> None:
     for node in range(len(positions)):
         if planet_follows:
             place_planet(positions[node], gm, members)
-        accelerate(positions[node], gm, result.shape[1], members, zonals, poles[node], result[node])
+        accelerate(
+            positions[node],
+            gm,
+            result.shape[1],
+            members,
+            planet_follows,
+            zonals,
+            weak,
+            poles[node],
+            result[node],
+        )
 
 
 @Kernel
@@ -36,6 +47,7 @@ def step_orbits(
     members: int,
     planet_follows: bool,
     zonals: In1,
+    weak: In2,
     poles: In2,
     numerators: In1,
     unit: float,
@@ -79,7 +91,15 @@ def step_orbits(
         if planet_follows:
             place_planet(positions[node], gm, members)
         accelerate(
-            positions[node], gm, moving, members, zonals, poles[node], history[node % ORBIT_ORDER]
+            positions[node],
+            gm,
+            moving,
+            members,
+            planet_follows,
+            zonals,
+            weak,
+            poles[node],
+            history[node % ORBIT_ORDER],
         )
 
 
@@ -90,6 +110,7 @@ def linearize_at(
     members: int,
     planet_follows: bool,
     zonals: In1,
+    weak: In2,
     poles: In2,
     pole_partials: In3,
     jacobians: Out3,
@@ -98,7 +119,7 @@ def linearize_at(
     tide = np.empty((3, 3))
     for node in range(len(positions)):
         linearize(
-            positions[node], gm, jacobians.shape[1] // 3, members, planet_follows, zonals,
+            positions[node], gm, jacobians.shape[1] // 3, members, planet_follows, zonals, weak,
             poles[node], pole_partials[node], jacobians[node], forcings[node], tide,
         )  # fmt: skip
 
@@ -108,8 +129,9 @@ def step_partials(
     jacobians: In3,
     forcings: In3,
     first_node: int,
-    constants: InIndex,
-    scales: In1,
+    sources: InIndex,
+    targets: InIndex,
+    scales: In2,
     coefficients: In1,
     partials: Out2,
     difference: Out2,
@@ -119,11 +141,11 @@ def step_partials(
 ) -> None:
     """Step the position partials through the nodes from `first_node`, one per Jacobian.
 
-    The columns after the states' are forced by the columns `constants` of `forcings`, times
-    `scales`. The partials at node n are copied to `kept[slots[n]]` unless that slot is negative.
+    Column `sources[k]` of `forcings`, times `scales[k]` row by row, forces column `targets[k]`.
+    The partials at node n are copied to `kept[slots[n]]` unless that slot is negative.
     """
     rows, columns = partials.shape
-    size, first_forced = rows * columns, 2 * rows
+    size = rows * columns
     flat, flat_difference = partials.reshape(size), difference.reshape(size)
     flat_history, flat_kept = history.reshape(PARTIALS_ORDER, size), kept.reshape(len(kept), size)
     weights, sums = np.empty(PARTIALS_ORDER), np.empty((3, columns))
@@ -137,8 +159,8 @@ def step_partials(
         newest = history[node % PARTIALS_ORDER]
         _multiply(jacobians[index], partials, sums, newest)
         for row in range(rows):
-            for k in range(len(constants)):
-                newest[row, first_forced + k] += scales[k] * forcings[index, row, constants[k]]
+            for k in range(len(sources)):
+                newest[row, targets[k]] += scales[k, row] * forcings[index, row, sources[k]]
         if slots[node] >= 0:
             for i in range(size):
                 flat_kept[slots[node], i] = flat[i]

@@ -23,10 +23,14 @@ _DEGREE = np.pi / 180
 
 @dataclass(frozen=True)
 class Rotation:
-    """The parameters `<body>.pole_ra` and so on hold at the ET `epoch`."""
+    """The parameters `<body>.pole_ra` and so on hold at the ET `epoch`.
+
+    The frame's x axis lies `longitude_deg` east of the prime meridian.
+    """
 
     body: str
     epoch: float
+    longitude_deg: float = 0.0
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -59,6 +63,7 @@ class Rotation:
     def _axes(self, values: Values, et: Floats, spinning: bool) -> Floats:
         """Without the spin, the first axis is the ascending node of the body's equator."""
         angles, result = np.array([values[name] for name in self.names]), np.empty((len(et), 3, 3))
+        angles[4] += self.longitude_deg
         _orient(angles, et - self.epoch, spinning, result)
         return result
 

@@ -144,11 +144,11 @@ def _try_piece(
     edges, kicks, accelerations = _guess(craft, around, values, state, stops, fineness)
     times, lengths = edges[:-1], np.diff(edges)
     seconds = (times[:, None] + lengths[:, None] * collocation.FRACTIONS[:NODES]).ravel()
-    bodies = around.positions.at(craft.origin, seconds)
+    bodies = [around.positions.at(craft.origin, seconds, rate=rate) for rate in (False, True)]
     settled = False
     for _ in range(_NEWTON_ROUNDS):
         starts, _, at_nodes = solve_linear(lengths, state[:, None], kicks, accelerations)
-        points = Points(craft.origin, seconds, at_nodes[:, :3, 0], at_nodes[:, 3:, 0], bodies)
+        points = Points(craft.origin, seconds, at_nodes[:, :3, 0], at_nodes[:, 3:, 0], *bodies)
         if settled:
             break
         _require_clearance(craft, around, points)

@@ -17,6 +17,7 @@ from multiarc.astro.time import format_span
 from multiarc.dynamics import moon_steps
 from multiarc.dynamics.bodies import Body, log_normalization, state_names
 from multiarc.dynamics.stormer import stormer
+from multiarc.dynamics.weak_forces import WeakForces
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
@@ -69,6 +70,7 @@ class System:
     barycenter_id: int
     grid: Grid
     tables: tuple[tuple[tuple[int, ...], Table], ...]
+    weak: WeakForces
 
     @property
     def planet_follows(self) -> bool:
@@ -99,13 +101,13 @@ class System:
             if term.kind == "j"
         }
 
-    def constants(self, values: Values) -> tuple[Floats, int, bool, Floats]:
+    def constants(self, values: Values) -> tuple[Floats, int, bool, Floats, Floats]:
         """The arguments that all the compiled loops share."""
         scales = self.zonal_scales()
         zonals = np.zeros(max(scales, default=1) + 1)
         for degree, (name, scale) in scales.items():
             zonals[degree] = values[name] * scale
-        return self.gm(values), self.members, self.planet_follows, zonals
+        return self.gm(values), self.members, self.planet_follows, zonals, self.weak.at(values)
 
     def poles(self, values: Values, et: Floats) -> Floats:
         rotation = self.bodies[0].rotation
@@ -197,6 +199,16 @@ def _require_resolved(system: System, track: Track) -> None:
             f"{moon.name} moves too fast for steps of {system.grid.step:g} s within "
             f"{format_span(*span)}; check its state, or shorten system.step"
         )
+
+
+def integrate(system: System, values: Values, node_range: tuple[int, int]) -> list[Track]:
+    """Every stretch of a range of nodes, in this process."""
+    tracks: list[Track] = []
+    for chain in plan_stretches(*node_range) if system.moving else []:
+        for stretch in chain:
+            previous = tracks[-1] if stretch.first else None
+            tracks.append(integrate_stretch(system, values, stretch, previous))
+    return tracks
 
 
 def body_table(system: System, tracks: Sequence[Track], body: int) -> Table:

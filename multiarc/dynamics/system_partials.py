@@ -54,15 +54,18 @@ def _state_rows(system: System) -> list[str]:
     return [name for part in (slice(3), slice(3, 6)) for six in names for name in six[part]]
 
 
-def _forcing_columns(system: System) -> dict[str, tuple[int, float]]:
-    """For each constant, its column in the compiled forcing matrix and that column's scale."""
-    columns = {body.gm: (i, 1.0) for i, body in enumerate(system.bodies)}
+def _forcing_columns(system: System) -> dict[str, list[tuple[int, Floats]]]:
+    """For each constant, its columns in the compiled forcing matrix, with a scale for each moon."""
+    alike: Floats = np.ones(system.moving)
+    columns = {body.gm: [(i, alike)] for i, body in enumerate(system.bodies)}
     zonals, rotation = system.zonal_scales(), system.bodies[0].rotation
     for degree, (name, scale) in zonals.items():
-        columns[name] = (len(system.bodies) + degree, scale)
+        columns[name] = [(len(system.bodies) + degree, scale * alike)]
     if zonals and rotation:
         for i, name in enumerate(rotation.names[: len(POLE_UNITS)]):
-            columns[name] = (len(system.bodies) + max(zonals) + 1 + i, 1.0)
+            columns[name] = [(len(system.bodies) + max(zonals) + 1 + i, alike)]
+    for name, slopes in system.weak.slopes.items():
+        columns[name] = [(k - 3, slopes[:, k]) for k in range(3) if slopes[:, k].any()]
     return columns
 
 
@@ -77,13 +80,15 @@ def across_stretch(
         empty = np.zeros((len(offsets), size, 2 * size))
         return TrackPartials(*owned, empty, np.zeros((2 * size, 2 * size)))
     forcing = _forcing_columns(system)
-    chosen = np.array([forcing[name][0] for name in columns if name in forcing], dtype=np.int64)
-    scales = np.array([forcing[name][1] for name in columns if name in forcing], dtype=np.float64)
+    constant_names = [name for name in columns if name in forcing]
+    entries = [(2 * size + k, *e) for k, name in enumerate(constant_names) for e in forcing[name]]
+    targets, sources = np.array([entry[:2] for entry in entries], np.int64).reshape(-1, 2).T
+    scales = np.repeat(np.reshape([entry[2] for entry in entries], (-1, system.moving)), 3, axis=1)
     et, rotation = system.grid.times(stretch.nodes), system.bodies[0].rotation
     poles, constants = system.poles(values, et), system.constants(values)
     tilts = rotation.pole_partials(values, et) if rotation else np.zeros((len(et), 0, 3))
     jacobians = np.empty((_BATCH, size, size))
-    forcings = np.empty((_BATCH, size, len(system.bodies) + len(constants[3]) + tilts.shape[1]))
+    forcings = np.empty((_BATCH, size, len(system.bodies) + len(constants[3]) + tilts.shape[1] + 3))
 
     def linearize(batch: slice) -> tuple[Floats, Floats]:
         positions = track.positions[batch]
@@ -94,10 +99,11 @@ def across_stretch(
 
     method, h = stormer(moon_steps.PARTIALS_ORDER), stretch.direction * system.grid.step
     first_jacobians, first_forcings = linearize(slice(method.order))
-    used = 2 * size + len(chosen)
+    used = 2 * size + len(constant_names)
     # Whole vector registers are faster than fewer columns.
     forced = np.zeros((method.order, size, used + -used % 16))
-    forced[:, :, 2 * size : used] = first_forcings[:, :, chosen] * scales
+    for target, source, scale in zip(targets, sources, scales, strict=True):
+        forced[:, :, target] += first_forcings[:, :, source] * scale
     identity = np.eye(2 * size, forced.shape[2])
     first, history, difference = method.start(
         identity[:size], identity[size:], h, lambda trial: first_jacobians @ trial + forced
@@ -112,7 +118,8 @@ def across_stretch(
     for node in range(method.order, len(et), _BATCH):
         moon_steps.step_partials(
             *linearize(slice(node, node + _BATCH)),
-            node, chosen, scales, coefficients, partials, difference, history, slots, kept,
+            node, sources, targets, scales, coefficients,
+            partials, difference, history, slots, kept,
         )  # fmt: skip
     newest_first = history[(stretch.length - np.arange(method.order)) % method.order]
     end = np.vstack([partials, method.velocity(difference, newest_first, h)])

@@ -1,6 +1,6 @@
 """One arc's linear problem, and the elimination of the parameters that belong to it alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -17,6 +17,8 @@ class Weighting:
     min_scale: float = 1.0
     huber: float | None = None
     reject_beyond: float | None = None
+    # An estimated scale is this many times the one that the residuals show.
+    rms_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class LinearArc(HoldsArrays):
     blocks: tuple[Block, ...]
     local_names: tuple[str, ...]
     global_columns: Ints
+    # The rows' partials by parameters that are considered, not solved.
+    considered: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 from multiarc.arrays import Floats, HoldsArrays
 from multiarc.errors import InputError
 
-Role = Literal["solve", "fixed"]
+Role = Literal["solve", "consider", "fixed"]
 # Parameter values by name, each in its parameter's unit.
 Values = Mapping[str, float]
 
@@ -21,6 +21,7 @@ class Parameter:
 
     `value` is both the nominal value and the mean of the prior; `sigma` is None without a prior.
     `groups` are further names that address this parameter together with its siblings.
+    `other_units` are words that a user may write after a pure number, each with its size in `unit`.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Parameter:
     sigma: float | None = None
     role: Role = "fixed"
     groups: tuple[str, ...] = ()
+    other_units: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,18 @@ class Prior(HoldsArrays):
 
 
 def priors_of(
-    parameters: Sequence[Parameter], correlations: Sequence[Correlation]
+    parameters: Sequence[Parameter], correlations: Sequence[Correlation], role: Role = "solve"
 ) -> tuple[Prior, ...]:
-    """The priors of the solved parameters. Fixed members of a correlation are left out of it."""
-    left = {p.name: p for p in parameters if p.role == "solve" and p.sigma is not None}
+    """The priors of the parameters in a role. Fixed members of a correlation are left out."""
+    left = {p.name: p for p in parameters if p.role == role and p.sigma is not None}
+    roles = {p.name: p.role for p in parameters}
     owners: dict[str, str] = {}
     priors = []
     for correlation in correlations:
+        if {roles[name] for name in correlation.names} >= {"solve", "consider"}:
+            raise InputError(
+                f"{correlation.label}: cannot correlate solved with considered parameters"
+            )
         for name in correlation.names:
             if name in owners:
                 raise InputError(f"{name} is in both {owners[name]} and {correlation.label}")

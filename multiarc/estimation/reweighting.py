@@ -65,6 +65,8 @@ def _update(
     block: Block, residuals: Floats, redundancy: Floats, scale: float
 ) -> tuple[float, Floats]:
     rule, width = block.weighting, block.width
+    inflation = rule.rms_factor if rule.estimate_scale else 1.0
+    scale /= inflation
     # One distance for a whole vector, so that no edit depends on the axes.
     distance = np.sqrt((residuals**2).reshape(-1, width).mean(axis=1))
     kept = np.ones(len(distance), bool)
@@ -82,7 +84,7 @@ def _update(
     robust = kept.astype(np.float64)
     if rule.huber is not None:
         robust *= rule.huber * scale / np.maximum(distance, rule.huber * scale)
-    return scale, np.repeat(robust, width)
+    return scale * inflation, np.repeat(robust, width)
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """Positions or states in a delimited table, with optional sigmas."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ from multiarc.arrays import Floats
 from multiarc.errors import InputError, some_of
 from multiarc.formats.csv_table import CsvTable, read_csv_table
 from multiarc.formats.states import StateTable
+from multiarc.formats.text import SIMULATED_MARK
 
 _UNITS = {"x": "km", "y": "km", "z": "km", "vx": "km/s", "vy": "km/s", "vz": "km/s"}
+_LABELS = {"target": "target", "center": "center", "centre": "center", "frame": "frame"}
 
 
 def read_csv_states(path: Path, time_scale: str | None) -> list[StateTable]:
@@ -25,12 +28,46 @@ def read_csv_states(path: Path, time_scale: str | None) -> list[StateTable]:
         raise InputError(f"{table.place(row)}: sigma_{axes[index]} must be greater than zero")
 
     known = {table.column_for(prefix + axis) for axis in axes for prefix in ("", "sigma_")}
-    others = [name for name in table.header if name not in {*known, table.time_column(), ""}]
+    others = [
+        name for name in table.header if name not in {*known, table.time_column(), "", *_LABELS}
+    ]
     notes = [f"{path.name}: columns not used: {some_of(others)}"] if others else []
     if table.skipped_titles:
         notes.append(f"{path.name}: {table.skipped_titles} lines above the header not used")
     times = table.times(time_scale)
-    return [StateTable(str(path), times, values, table.lines, sigmas, notes=tuple(notes))]
+    labels = {_LABELS[name]: set(table.texts(name)) for name in table.header if name in _LABELS}
+    for name, found in labels.items():
+        if len(found) > 1:
+            raise InputError(f"{path}: the {name} changes between rows; use one file for each")
+    target, center, frame = (
+        min(labels.get(key, {""})) or None for key in ("target", "center", "frame")
+    )
+    return [
+        StateTable(
+            str(path),
+            times,
+            values,
+            table.lines,
+            sigmas,
+            target,
+            center,
+            frame,
+            notes=tuple(notes),
+            simulated=table.simulated,
+        )
+    ]
+
+
+def write_simulated_csv(
+    path: Path, et: Floats, values: Floats, sigmas: Floats, labels: dict[str, str]
+) -> None:
+    names = [f"{axis}_{unit.replace('/', '_')}" for axis, unit in _UNITS.items()][: values.shape[1]]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"# {SIMULATED_MARK}. These are not measurements.\n")
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["et_s", *names, *(f"sigma_{name}" for name in names), *labels])
+        for row in np.column_stack([et, values, sigmas]).tolist():
+            writer.writerow([*row, *labels.values()])
 
 
 def state_columns(table: CsvTable) -> Floats:

@@ -12,7 +12,7 @@ from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import SCALES, Notation, Times, parse_times
 from multiarc.astro.units import conversion
 from multiarc.errors import InputError, located
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.formats.text import SIMULATED_MARK, numbered_lines, read_numbers, read_text
 
 _NOTATIONS: dict[str, Notation] = {"epoch": "calendar", "time": "calendar", "jd": "jd"}
 
@@ -27,6 +27,7 @@ class CsvTable:
     lines: Ints
     decimal_comma: bool
     skipped_titles: int
+    simulated: bool
 
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
@@ -93,7 +94,8 @@ class CsvTable:
 
 def read_csv_table(path: Path) -> CsvTable:
     """The header is the first line that names a time column. Lines above it are titles."""
-    lines = numbered_lines(read_text(path), "#")
+    text = read_text(path)
+    lines = numbered_lines(text, "#")
     for index, (_, line) in enumerate(lines[:20]):
         delimiter = max(",;\t|", key=line.count)
         header = tuple(_tidy(name) for name in _cells(path, lines[index], delimiter))
@@ -116,7 +118,9 @@ def read_csv_table(path: Path) -> CsvTable:
         numbers.append(number)
     if not rows:
         raise InputError(f"{path}: holds no rows")
-    return CsvTable(path, header, rows, np.array(numbers), delimiter != ",", index)
+    return CsvTable(
+        path, header, rows, np.array(numbers), delimiter != ",", index, SIMULATED_MARK in text
+    )
 
 
 def _cells(path: Path, line: tuple[int, str], delimiter: str) -> list[str]:

@@ -22,14 +22,14 @@ def read_meta_kernel(path: Path) -> list[Path]:
     for name, operator, written, *_ in _ASSIGNMENT.findall("\n".join(data)):
         earlier = variables.get(name, []) if operator == "+=" else []
         variables[name] = earlier + [s.replace("''", "'") for s in re.findall(_STRING, written)]
+    if "KERNELS_TO_LOAD" not in "".join(data):
+        raise InputError(f"{path}: neither a binary SPK nor a meta-kernel with KERNELS_TO_LOAD")
     if rest := _ASSIGNMENT.sub("", "\n".join(data)).strip():
         raise InputError(f"{path}: cannot read the assignment at '{rest.splitlines()[0][:50]}'")
     names, symbols, values = (
         _continued(variables.get(key, []))
         for key in ("KERNELS_TO_LOAD", "PATH_SYMBOLS", "PATH_VALUES")
     )
-    if not names:
-        raise InputError(f"{path}: neither a binary SPK nor a meta-kernel with KERNELS_TO_LOAD")
     if len(symbols) != len(values):
         raise InputError(f"{path}: PATH_SYMBOLS and PATH_VALUES differ in length")
     for symbol, value in sorted(zip(symbols, values, strict=True), key=lambda s: -len(s[0])):

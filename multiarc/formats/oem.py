@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from multiarc.astro.time import canonical_scale, parse_times
 from multiarc.errors import InputError, located
+from multiarc.formats.ccsds import is_xml, keyword_lines, xml_segments
 from multiarc.formats.states import StateTable
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.formats.text import read_numbers, read_text
 
 _XML_FIELDS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _XML_UNITS = (None, "km", "km", "km", "km/s", "km/s", "km/s")
@@ -28,17 +28,16 @@ class _Segment:
 def read_oem(path: Path, time_scale: str | None) -> list[StateTable]:
     """One table for each segment."""
     text = read_text(path)
-    is_xml = text.lstrip().startswith("<")
-    segments = _xml_segments(path, text) if is_xml else _keyword_segments(path, text)
+    segments = _xml_segments(path, text) if is_xml(text) else _keyword_segments(path, text)
     if not segments:
         raise InputError(f"{path}: holds no OEM segment")
-    return [_table(path, s, "stateVector" if is_xml else "line", time_scale) for s in segments]
+    return [
+        _table(path, s, "stateVector" if is_xml(text) else "line", time_scale) for s in segments
+    ]
 
 
 def _keyword_segments(path: Path, text: str) -> list[_Segment]:
-    lines = [(n, line) for n, line in numbered_lines(text) if line[:7].upper() != "COMMENT"]
-    if not lines or not lines[0][1].upper().startswith("CCSDS_OEM_VERS"):
-        raise InputError(f"{path}: an OEM must start with CCSDS_OEM_VERS")
+    lines = keyword_lines(path, text, "OEM")
     transitions = {
         ("header", "META_START"): "metadata",
         ("data", "META_START"): "metadata",
@@ -70,15 +69,9 @@ def _keyword_segments(path: Path, text: str) -> list[_Segment]:
 
 
 def _xml_segments(path: Path, text: str) -> list[_Segment]:
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except (ParseError, DefusedXmlException) as error:
-        raise InputError(f"{path}: not usable XML ({error})") from None
     segments, count = [], 0
-    for number, element in enumerate(root.findall(".//{*}segment"), 1):
-        segment = _Segment(f"{path}, segment {number}")
-        for child in element.findall("{*}metadata/*"):
-            segment.metadata[child.tag.rpartition("}")[2]] = (child.text or "").strip()
+    for number, (metadata, element) in enumerate(xml_segments(path, text), 1):
+        segment = _Segment(f"{path}, segment {number}", metadata)
         for vector in element.findall("{*}data/{*}stateVector"):
             count += 1
             with located(f"{path}, stateVector {count}"):

@@ -27,6 +27,7 @@ class StateTable:
     # Records that were read but are not among the rows, counted by reason.
     unused: dict[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    simulated: bool = False
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_word} {self.lines[row]}"

@@ -13,6 +13,8 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.errors import InputError
 
+# Every file of simulated observations carries these words, and readers pass them on.
+SIMULATED_MARK = "SIMULATED by multiarc"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,19 +25,23 @@ _MARKS = (
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None})
 
 
+def read_bytes(path: Path) -> bytes:
+    """The file's contents, unzipped if need be."""
+    try:
+        raw = path.read_bytes()
+        return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason})") from None
+
+
 def read_text(path: Path) -> str:
-    """The file's text with plain newlines, unzipped if need be.
+    """The file's text with plain newlines.
 
     Without a byte-order mark, anything that is not UTF-8 is taken as Windows-1252. That can only
     change comments and labels: every keyword and number is ASCII.
     """
-    try:
-        raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
-    except (OSError, EOFError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({reason})") from None
+    raw = read_bytes(path)
     marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     try:
         text = raw.decode(marked or "utf-8")

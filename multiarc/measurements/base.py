@@ -1,7 +1,8 @@
 """What a series of observations must provide."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from multiarc.arrays import Floats, HoldsArrays
 from multiarc.dynamics.geometry import Geometry
@@ -18,19 +19,42 @@ class Observable:
     scale: float
 
 
+class Prediction(NamedTuple):
+    """Computed values (n, components), their partials (n, components, columns), and what each
+    named correction adds to the values."""
+
+    values: Floats
+    partials: Floats
+    corrections: Mapping[str, Floats] = {}
+
+    def biased(
+        self, names: Sequence[str], scale: float, geometry: Geometry, values: Values
+    ) -> "Prediction":
+        """Add these parameters, times `scale`, to every value."""
+        for name in names:
+            self.values[:] += scale * values[name]
+            if name in geometry.columns:
+                self.partials[..., geometry.columns[name]] = scale
+        return self
+
+
 class Model(Protocol):
     @property
     def observable(self) -> Observable: ...
 
-    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> tuple[Floats, Floats]:
-        """Computed values (n, components) and their partials (n, components, columns)."""
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The parameters that it reads itself, apart from those that move the bodies."""
+
+    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> Prediction: ...
 
 
 @dataclass(frozen=True)
 class Series(HoldsArrays):
     """Observations in one arc that share a model and a variance component.
 
-    `seconds` count from the arc's origin. `observed` and `sigma` are (n, components).
+    `seconds` count from the arc's origin. `observed` and `sigma` are (n, components). Values that
+    differ by a multiple of `modulus` are the same. `link` describes a pass of tracking data.
     """
 
     source: str
@@ -39,7 +63,16 @@ class Series(HoldsArrays):
     seconds: Floats
     observed: Floats
     sigma: Floats
+    modulus: float | None = None
+    link: Mapping[str, str | float] | None = None
 
     @property
     def label(self) -> str:
-        return f"{self.source}: {self.target} {self.model.observable.name}"
+        kind = f"{self.source}: {self.target} {self.model.observable.name}"
+        return f"{kind} {self.link['pass']}" if self.link else kind
+
+    def residuals(self, computed: Floats) -> Floats:
+        difference = self.observed - computed
+        if self.modulus is None:
+            return difference
+        return difference - self.modulus * (difference / self.modulus).round()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from multiarc.arrays import Floats, HoldsArrays
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
-from multiarc.measurements.base import Observable
+from multiarc.measurements.base import Observable, Prediction
 
 POSITION = Observable("position", ("x", "y", "z"), "m", 1e3)
 VELOCITY = Observable("velocity", ("vx", "vy", "vz"), "mm/s", 1e6)
@@ -21,10 +21,12 @@ class RelativeState(HoldsArrays):
     observable: Observable
     target: str
     center: str
+    frame: str
     from_j2000: Floats
+    parameter_names: tuple[str, ...] = ()
 
-    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> tuple[Floats, Floats]:
+    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> Prediction:
         part = slice(3) if self.observable == POSITION else slice(3, 6)
         states = geometry.states(self.target, seconds) - geometry.states(self.center, seconds)
         partials = geometry.partials(self.target, seconds) - geometry.partials(self.center, seconds)
-        return states[:, part] @ self.from_j2000.T, self.from_j2000 @ partials[:, part]
+        return Prediction(states[:, part] @ self.from_j2000.T, self.from_j2000 @ partials[:, part])

@@ -13,6 +13,7 @@ from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.dynamics.geometry import closest_approach
 from multiarc.dynamics.system import System
+from multiarc.estimation import consider
 from multiarc.estimation.arc import LinearArc
 from multiarc.estimation.factor import Step
 from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared
@@ -22,10 +23,16 @@ from multiarc.pipeline.store import Group, arc_path, write_group
 
 @dataclass(frozen=True)
 class ArcProducts:
-    """The arc's entry in summary.json, and its trajectories."""
+    """The arc's entry in summary.json, its trajectories, and its part in the consider error.
+
+    `by_globals` is how the global estimates respond to the globals that it considers, and
+    `by_locals` to one sigma of each independent error in its own considered parameters.
+    """
 
     summary: dict[str, Any]
     segments: list[ChebyshevSegment]
+    by_globals: Floats
+    by_locals: Floats
 
 
 def finish_arc(
@@ -41,7 +48,7 @@ def finish_arc(
     _add_trajectories(group, arc, system, evaluated)
     write_group(store, arc_path(arc.name), group)
 
-    summary = _residual_summary(arc, evaluated.linear, fit)
+    summary = _residual_summary(arc, evaluated, fit)
     if encounter := _closest_approach(arc, system, shared, evaluated):
         summary["closest_approach"] = encounter
     segments = []
@@ -58,7 +65,12 @@ def finish_arc(
                 panels.chebyshev_series(),
             )
         )
-    return ArcProducts(summary, segments)
+    pull: Floats = np.zeros((len(step.change), 0))
+    if arc.considered:
+        pull = consider.pull_on_globals(evaluated.linear, fit.weights, step)
+    by_globals, by_locals = np.split(pull, [len(arc.globals_considered)], axis=1)
+    own_root = consider.covariance_root(arc.locals.considered_priors, arc.locals.considered)
+    return ArcProducts(summary, segments, by_globals, by_locals @ own_root)
 
 
 def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, step: Step) -> Group:
@@ -89,7 +101,7 @@ def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, st
         "parameters": names,
         "local_count": local_count,
         "local_units": {p.name: p.unit for p in arc.locals.parameters},
-        "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role == "fixed"},
+        "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role != "solve"},
         "series": [
             {
                 "data": one.source,
@@ -97,6 +109,7 @@ def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, st
                 "type": one.model.observable.name,
                 "components": list(one.model.observable.components),
                 "unit": one.model.observable.unit,
+                **(one.link or {}),
                 "rows": [block.rows.start, block.rows.stop],
                 "sigma_scale": float(scale),
             }
@@ -147,12 +160,12 @@ def _add_trajectories(group: Group, arc: Arc, system: System, evaluated: Lineari
     ]
 
 
-def _residual_summary(arc: Arc, linear: LinearArc, fit: ArcFit) -> dict[str, Any]:
+def _residual_summary(arc: Arc, evaluated: Linearization, fit: ArcFit) -> dict[str, Any]:
+    linear = evaluated.linear
     by_type: dict[tuple[str, str], list[tuple[Floats, Floats]]] = {}
     details = []
-    for (series, _), block, scale in zip(
-        arc.series, linear.blocks, fit.weights.scale, strict=False
-    ):
+    columns = (arc.series, linear.blocks, fit.weights.scale, evaluated.correction_sizes)
+    for (series, _), block, scale, sizes in zip(*columns, strict=False):
         kind = series.model.observable
         whitened = linear.rows[block.rows, -1].reshape(series.sigma.shape)
         distance = np.linalg.norm(whitened * series.sigma, axis=1) * kind.scale
@@ -168,6 +181,9 @@ def _residual_summary(arc: Arc, linear: LinearArc, fit: ArcFit) -> dict[str, Any
                 "sigma_scale": float(scale),
             }
         )
+        if series.link:
+            corrections = {name: size * kind.scale for name, size in sizes.items()}
+            details[-1] |= {**series.link, "corrections_rms": corrections}
     scales = list(zip(linear.blocks, fit.weights.scale, strict=True))[len(arc.series) :]
     return {
         "residuals": {

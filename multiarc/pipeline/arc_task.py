@@ -1,6 +1,5 @@
 """The work done for one arc. Every function here is pure, and runs as a dask task."""
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,7 +19,7 @@ from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weig
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import reweight, weight_change
-from multiarc.pipeline.problem import Arc, random_stream
+from multiarc.pipeline.problem import Arc
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,8 @@ class Linearization:
     # State transition matrices at the edges of each trajectory's panels.
     transitions: dict[str, Floats]
     bodies: Table
+    # For each series, the rms of each named correction.
+    correction_sizes: list[dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,10 @@ def geometry_of(
     chained: Sequence[TrackPartials],
     local_values: Values,
 ) -> Geometry:
-    """Fly the arc. Columns are the solved locals, the globals used, then fixed epoch states."""
+    """Fly the arc. Columns are the solved locals, the globals used, then all the rest."""
     around = window(system, shared.values, shared.system_columns, chained, arc.nodes)
     epoch_states = [name for craft in arc.spacecraft for name in state_names(craft.owner)]
-    names = dict.fromkeys([*arc.locals.solved, *arc.globals_used, *epoch_states])
+    names = dict.fromkeys([*arc.locals.solved, *arc.globals_used, *arc.considered, *epoch_states])
     try:
         return Geometry(
             arc.origin,
@@ -118,6 +119,7 @@ def linearize(
     everything = {**shared.values, **values}
     parts: list[Floats] = []
     blocks: list[Block] = []
+    sizes = []
 
     def add(label: str, rows: Floats, width: int, weighting: Weighting) -> None:
         top = blocks[-1].rows.stop if blocks else 0
@@ -125,17 +127,22 @@ def linearize(
         parts.append(rows)
 
     for series, weighting in arc.series:
-        computed, partials = series.model.predict(series.seconds, geometry, everything)
-        rows = np.concatenate([partials, (series.observed - computed)[:, :, None]], axis=2)
+        computed, partials, corrections = series.model.predict(series.seconds, geometry, everything)
+        sizes.append({name: float(np.sqrt(np.mean(part**2))) for name, part in corrections.items()})
+        rows = np.concatenate([partials, series.residuals(computed)[:, :, None]], axis=2)
         rows /= series.sigma[:, :, None]
         add(series.label, rows.reshape(-1, rows.shape[2]), rows.shape[1], weighting)
     for prior in arc.locals.priors:
         add(prior.label, prior.rows(geometry.columns, values), 1, Weighting(prior.estimate_scale))
     places = np.array(list(arc.globals_used.values()), dtype=np.int64)
     solved = [*range(len(arc.locals.solved) + len(places)), -1]
-    linear = LinearArc(np.concatenate(parts)[:, solved], tuple(blocks), arc.locals.solved, places)
-    if not np.isfinite(linear.rows).all():
-        raise PropagationError(f"arc {arc.name}: a residual or partial is not finite")
+    stacked = np.concatenate(parts)
+    considered = stacked[:, [geometry.columns[name] for name in arc.considered]]
+    linear = LinearArc(stacked[:, solved], tuple(blocks), arc.locals.solved, places, considered)
+    if not np.all(np.abs(linear.rows) < 1e100):
+        raise PropagationError(
+            f"arc {arc.name}: a residual or partial is not finite, or its sigma is absurdly small"
+        )
     transitions = {}
     for craft in arc.spacecraft:
         partials = geometry.partials(craft.name, geometry.trajectories[craft.name].edges)
@@ -143,7 +150,7 @@ def linearize(
             ..., [geometry.columns[n] for n in state_names(craft.owner)]
         ]
     return Linearization(
-        arc.name, values, linear, geometry.trajectories, transitions, geometry.bodies
+        arc.name, values, linear, geometry.trajectories, transitions, geometry.bodies, sizes
     )
 
 
@@ -174,19 +181,3 @@ def total(parts: Sequence[ArcFit | Totals]) -> Totals:
 def _as_totals(fit: ArcFit) -> Totals:
     factor, rows = fit.factor, int(np.count_nonzero(fit.weights.robust))
     return Totals(factor.shared, factor.cost, rows, factor.local_length, fit.weight_change)
-
-
-def simulate(
-    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], seed: int
-) -> Arc:
-    """The arc with observations made from the true values, plus noise of the stated sigmas."""
-    truth = arc.locals.truth or {}
-    geometry = geometry_of(arc, system, shared, chained, truth)
-    observed = []
-    for series, weighting in arc.series:
-        exact, _ = series.model.predict(series.seconds, geometry, {**shared.values, **truth})
-        noise = random_stream(seed, f"noise/{arc.name}/{series.label}").normal(size=exact.shape)
-        observed.append(
-            (dataclasses.replace(series, observed=exact + series.sigma * noise), weighting)
-        )
-    return dataclasses.replace(arc, series=tuple(observed))

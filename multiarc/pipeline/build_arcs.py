@@ -1,5 +1,6 @@
 """The [flybys], [defaults] and [arcs] tables as named spans of time."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ from multiarc.astro.time import parse_time
 from multiarc.astro.units import quantity
 from multiarc.errors import InputError, located, suggestion
 from multiarc.formats.flyby_catalog import Flyby, read_flyby_catalog
-from multiarc.pipeline.build_system import require_plain_name
+from multiarc.pipeline.build_bodies import require_plain_name
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema import ArcSection, Run, merged
 
@@ -42,9 +43,11 @@ def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
             for path in files.find([run.flybys.catalog]):
                 catalog |= read_flyby_catalog(path)
         with located("flybys.exclude"):
-            excluded = _selected(run.flybys.exclude, list(catalog))
+            excluded = selected_names(run.flybys.exclude, list(catalog))
         with located("flybys.select"):
-            names = [n for n in _selected(run.flybys.select, list(catalog)) if n not in excluded]
+            names = [
+                n for n in selected_names(run.flybys.select, list(catalog)) if n not in excluded
+            ]
     # A table for a flyby only overrides it, so that leaving the flyby out needs no other edit.
     names += [name for name in run.arcs if name not in catalog]
     plans = []
@@ -54,16 +57,18 @@ def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
     return plans
 
 
-def _selected(entries: list[str], order: list[str]) -> list[str]:
-    """The flybys that "all", names and ranges "A..B" stand for, in the catalogue's order."""
+def selected_names(entries: list[str], order: list[str]) -> list[str]:
+    """The names in `order` that "all", single names and ranges "A..B" stand for."""
     chosen: set[str] = set()
-    for entry in entries:
+    for entry in entries if order else []:
         ends = (
             [order[0], order[-1]] if entry == "all" else [e.strip() for e in entry.split("..", 1)]
         )
         for end in ends:
+            if "," in end and end not in order:
+                raise InputError('write several names as a list, like ["A", "B"]')
             if end not in order:
-                raise InputError(f"'{end}' is not in the catalogue{suggestion(end, order)}")
+                raise InputError(f"'{end}' is not among the flybys or arcs{suggestion(end, order)}")
         first, last = order.index(ends[0]), order.index(ends[-1])
         if first > last:
             raise InputError(f"the range '{entry}' runs backward")
@@ -95,6 +100,14 @@ def _plan(run: Run, name: str, catalog: dict[str, Flyby]) -> ArcPlan:
         if stop <= start:
             raise InputError("must be later than start")
     return ArcPlan(name, section, section.spacecraft, flyby, origin, start, stop)
+
+
+def date_span(start: str | None, stop: str | None) -> tuple[float, float]:
+    """A data set's limits as ET, open where they are not given."""
+    with located("start"):
+        first = parse_time(start) if start else -math.inf
+    with located("stop"):
+        return first, parse_time(stop) if stop else math.inf
 
 
 def _seconds(text: str, origin: float) -> float:

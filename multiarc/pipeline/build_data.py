@@ -1,5 +1,6 @@
 """The [data] tables as observations, dealt out to the arcs."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,16 +12,17 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.frames import canonical_frame, from_j2000
 from multiarc.astro.spk import Ephemerides
-from multiarc.astro.time import Times, format_span, format_time, parse_time
+from multiarc.astro.time import Times, format_time
 from multiarc.astro.units import positive_quantity
 from multiarc.errors import InputError, located
 from multiarc.estimation.arc import Weighting
 from multiarc.measurements.base import Series
 from multiarc.measurements.state import POSITION, VELOCITY, RelativeState
-from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_system import open_kernels, require_plain_name
-from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.read_states import Ledger, Objects, Samples, format_of, read_samples
+from multiarc.pipeline.build_arcs import ArcPlan, date_span
+from multiarc.pipeline.build_bodies import require_plain_name
+from multiarc.pipeline.files import InputFiles, open_kernels
+from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.read_states import Objects, Samples, format_of, read_samples
 from multiarc.pipeline.schema import DataSection, Run
 
 _MOST_SAMPLES = 2_000_000
@@ -51,7 +53,7 @@ class Share:
                 elif np.isnan(sigma).any():
                     raise InputError("is missing, and the data bring no sigmas of their own")
             model = RelativeState(
-                observable, samples.target, samples.center, from_j2000(samples.frame)
+                observable, samples.target, samples.center, samples.frame, from_j2000(samples.frame)
             )
             seconds, observed = samples.times.since(origin), samples.values[:, part]
             yield Series(self.source, samples.target, model, seconds, observed, sigma), rule
@@ -67,20 +69,25 @@ def deal_data(
     objects = Objects(run)
     shares: dict[str, list[Share]] = defaultdict(list)
     ledgers = {name: Ledger() for name in run.data}
+    limited: list[tuple[str, Samples]] = []
     for name, section in run.data.items():
         ledger = ledgers[name]
         with located(f"data.{name}"):
             _check(section, run)
-            span = _span(section)
+            span = date_span(section.start, section.stop)
             if format_of(section) in ("spk", "simulated"):
                 sets = list(_sampled(section, span, run, plans, objects, kernels, files))
             else:
                 sets = list(read_samples(section, objects, files, ledger))
+            for target in section.target if sets else []:
+                if objects.target(target) not in {samples.target for samples in sets}:
+                    raise InputError(f"the files hold no record of {target}")
             for samples in sets:
                 if samples.target == samples.center:
                     raise InputError(f"{samples.target} is both the target and the centre")
                 inside = (samples.times.et >= span[0]) & (samples.times.et <= span[1])
                 ledger.unused["outside start and stop"] += int(np.sum(~inside))
+                limited.append((name, samples[inside]))
                 if samples.target in run.spacecraft:
                     parts = dict(_by_arc(samples[inside], section, plans, ledger))
                 else:
@@ -89,34 +96,28 @@ def deal_data(
                     if len(part.times):
                         shares[arc].append(Share(name, section, part))
                         ledger.used += len(part.times)
-    for plan in plans:
-        if plan.name not in shares:
-            span_text = format_span(plan.origin + plan.start, plan.origin + plan.stop)
-            raise InputError(
-                f"arc {plan.name} has no data: no observation of {plan.spacecraft} falls in "
-                f"{span_text}"
-            )
-    for name, ledger in ledgers.items():
-        if not ledger.used:
-            reasons = ", ".join(f"{count} {why}" for why, count in (+ledger.unused).items())
-            raise InputError(f"data.{name}: no record is used ({reasons or 'none in any arc'})")
-    if not shares:
-        raise InputError("there is no [data] table")
+    for a, b in itertools.combinations(limited, 2):
+        _require_distinct(a, b)
     return shares, ledgers
+
+
+def _require_distinct(a: tuple[str, Samples], b: tuple[str, Samples]) -> None:
+    (name, one), (other_name, other) = a, b
+    if one.target == other.target:
+        _, here, there = np.intersect1d(one.times.et, other.times.et, return_indices=True)
+        if np.all(one.values[here, :3] == other.values[there, :3], axis=1).any():
+            raise InputError(
+                f"data.{name} and data.{other_name} hold the same samples, which would count twice"
+            )
 
 
 def _check(section: DataSection, run: Run) -> None:
     if (format_of(section) == "simulated") != (run.simulation is not None):
         raise InputError('format = "simulated" needs [simulation], and then no data may be real')
+    if section.format == "simulated" and section.files:
+        raise InputError("simulated data have no files")
     if section.velocity_sigma and section.type != "state":
         raise InputError('velocity_sigma needs type = "state"')
-
-
-def _span(section: DataSection) -> tuple[float, float]:
-    with located("start"):
-        start = parse_time(section.start) if section.start else -math.inf
-    with located("stop"):
-        return start, parse_time(section.stop) if section.stop else math.inf
 
 
 def _own_arc(name: str, plans: Sequence[ArcPlan]) -> str:

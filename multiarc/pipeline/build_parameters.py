@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -70,7 +70,11 @@ class ParameterRules:
                     correlations.append(_correlation(f"priors.{label}", section, by_name))
         members = tuple(by_name.values())
         nominal = {p.name: p.value for p in members}
-        plain = ParameterSet(members, priors_of(members, correlations), nominal)
+        for parameter in members:
+            if parameter.role == "consider" and parameter.sigma is None:
+                raise InputError(f"{parameter.name} is considered, so it needs a sigma")
+        priors, considered = (priors_of(members, correlations, r) for r in ("solve", "consider"))
+        plain = ParameterSet(members, priors, considered, nominal)
         if self._run.simulation is None:
             return plain
         return self._simulated(plain, random_stream(self._run.simulation.seed, f"values/{scope}"))
@@ -95,7 +99,7 @@ class ParameterRules:
         A random process is the other way round: its prior stays, and its truth is drawn.
         """
         truth, start, priors = dict(plain.start), dict(plain.start), []
-        for prior in plain.priors:
+        for prior in (*plain.priors, *plain.considered_priors):
             drawn = prior.mean + np.linalg.solve(prior.root, random.normal(size=len(prior.names)))
             (truth if prior.is_process else start).update(zip(prior.names, drawn, strict=True))
             priors.append(prior if prior.is_process else dataclasses.replace(prior, mean=drawn))
@@ -107,22 +111,30 @@ class ParameterRules:
             keys = self._errors.keys_for(parameter)
             if keys and parameter.role == "solve":
                 with located(f"simulation.start_errors.{keys[-1]}"):
-                    size = quantity(errors[keys[-1]], _unit(parameter))
+                    size = _read(errors[keys[-1]], parameter)
                 start[parameter.name] = truth[parameter.name] + size * random.normal()
-        return ParameterSet(members, tuple(priors), start, truth)
+        return ParameterSet(
+            members, tuple(priors[: len(plain.priors)]), plain.considered_priors, start, truth
+        )
 
 
-def _unit(parameter: Parameter) -> str:
-    return DIMENSIONLESS if parameter.unit == "normalized" else parameter.unit
+def _read(text: str, parameter: Parameter, reader: Callable[[str, str], float] = quantity) -> float:
+    """A quantity in the parameter's unit."""
+    if not parameter.other_units:
+        return reader(text, parameter.unit)
+    sizes, (number, _, word) = dict(parameter.other_units), text.strip().partition(" ")
+    if word.strip() in sizes:
+        return reader(number, DIMENSIONLESS) * sizes[word.strip()]
+    return reader(text, DIMENSIONLESS) * sizes[DIMENSIONLESS]
 
 
 def _with_rule(parameter: Parameter, rule: ParameterSection) -> Parameter:
     value, sigma, role = parameter.value, parameter.sigma, parameter.role
     if rule.value is not None:
-        value = quantity(rule.value, _unit(parameter))
+        value = _read(rule.value, parameter)
     if rule.sigma is not None:
-        sigma = None if rule.sigma == "none" else positive_quantity(rule.sigma, _unit(parameter))
-        role = "solve"
+        sigma = None if rule.sigma == "none" else _read(rule.sigma, parameter, positive_quantity)
+        role = "solve" if role == "fixed" else role
     return dataclasses.replace(parameter, value=value, sigma=sigma, role=rule.role or role)
 
 
@@ -140,6 +152,8 @@ def _correlation(label: str, section: PriorSection, by_name: dict[str, Parameter
         with located(name):
             if by_name[name].role == "fixed":
                 raise InputError("is fixed; solve it in [parameters], or leave it out here")
-            size = positive_quantity(sigma, _unit(by_name[name]))
+            if by_name[name].sigma is not None:
+                raise InputError("already has a sigma; give it in one place")
+            size = _read(sigma, by_name[name], positive_quantity)
         by_name[name] = dataclasses.replace(by_name[name], sigma=size)
     return Correlation(label, tuple(names), matrix)

@@ -14,14 +14,12 @@ from multiarc.astro.units import positive_quantity, quantity
 from multiarc.dynamics.bodies import BARYCENTER, STATE_AXES, state_parameters
 from multiarc.dynamics.forces import stochastic
 from multiarc.dynamics.forces.base import Force
-from multiarc.dynamics.forces.harmonics import Harmonics
-from multiarc.dynamics.forces.point_masses import PointMasses
 from multiarc.dynamics.spacecraft import IMPULSE_UNIT, Impulse, Spacecraft
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Correlation, Parameter, Role
 from multiarc.pipeline.build_arcs import ArcPlan
+from multiarc.pipeline.build_bodies import Cast, read_state, require_plain_name
 from multiarc.pipeline.build_data import Share
-from multiarc.pipeline.build_system import Cast, read_state, require_plain_name
 from multiarc.pipeline.read_states import Objects
 from multiarc.pipeline.schema import ImpulseSection, Run, StochasticSection
 
@@ -37,7 +35,12 @@ class Locals:
 
 
 def build_spacecraft(
-    run: Run, cast: Cast, plan: ArcPlan, shares: Sequence[Share], kernels: Ephemerides
+    run: Run,
+    cast: Cast,
+    plan: ArcPlan,
+    natural: Sequence[Force],
+    shares: Sequence[Share],
+    kernels: Ephemerides,
 ) -> tuple[Spacecraft, Locals]:
     owner, own = f"{plan.name}.{plan.spacecraft}", Locals()
     epoch, center, state = _initial_state(run, plan, shares, kernels)
@@ -45,15 +48,15 @@ def build_spacecraft(
         raise InputError("the epoch of the state lies outside the arc")
     own.parameters += [dataclasses.replace(p, role="solve") for p in state_parameters(owner, state)]
 
-    forces: list[Force] = [PointMasses(tuple(body.gm for body in cast.bodies), cast.members)]
-    for index, body in enumerate(cast.bodies[: cast.members]):
-        if body.terms and body.rotation:
-            forces.append(Harmonics(body, body.rotation, index))
+    forces = list(natural)
     for name in [*plan.section.impulses, *plan.section.stochastic]:
         require_plain_name(name)
         both = name in plan.section.impulses and name in plan.section.stochastic
         if both or name in (*STATE_AXES, "state", "position", "velocity"):
             raise InputError(f"the name '{name}' is taken; choose another")
+    for name, table in (plan.section.impulses | plan.section.stochastic).items():
+        if table.model_fields_set == {"enabled"}:
+            raise InputError(f"there is no impulse or stochastic acceleration '{name}' to switch")
     impulses = []
     for name, kick in plan.section.impulses.items():
         if kick.enabled:

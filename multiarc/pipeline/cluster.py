@@ -49,15 +49,26 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
                 client = stack.enter_context(Client(client, set_as_default=False, timeout=15))
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot reach the scheduler at {client}: {error}") from None
+        elif not isinstance(client, Client) or client.status != "running":
+            raise InputError("client must be a running dask Client, or a scheduler's address")
         yield cast(Client, client)
 
 
 def wait_for_workers(client: Client) -> None:
     """All of a local cluster's, so that the arcs are spread over them, or else the first."""
-    local = isinstance(client.cluster, LocalCluster)
-    expected = max(len(client.cluster.worker_spec), 1) if local else 1
+
+    async def started(cluster: LocalCluster) -> None:
+        await cluster
+
     try:
-        client.wait_for_workers(expected, timeout=_WORKER_WAIT_S)
+        if isinstance(client.cluster, LocalCluster):
+            client.cluster.sync(started, client.cluster)
+        client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+    except RuntimeError as error:
+        raise MultiarcError(
+            f"a worker did not start ({error}); a script must call multiarc under "
+            '`if __name__ == "__main__":`'
+        ) from None
     except TimeoutError:
         raise MultiarcError(f"the workers did not arrive within {_WORKER_WAIT_S} s") from None
 
@@ -68,7 +79,7 @@ def _empty_local_cluster() -> LocalCluster:
         warnings.filterwarnings("ignore", "Port 8787 is already in use")
         return LocalCluster(
             n_workers=0,
-            preload=["multiarc.pipeline.arc_products", "multiarc.pipeline.orbit_products"],
+            preload=["multiarc.pipeline.worker_setup"],
             threads_per_worker=1,
             processes=True,
             host="127.0.0.1",

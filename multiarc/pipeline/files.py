@@ -2,10 +2,15 @@
 
 import glob
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from multiarc.errors import InputError, suggestion
+from multiarc.errors import InputError, located, suggestion
+
+if TYPE_CHECKING:
+    from multiarc.astro.spk import Ephemerides
 
 _PACKAGE = Path(__file__).parent.parent
 _BUILT_IN = "builtin:"
@@ -64,3 +69,22 @@ class InputFiles:
         if not found:
             raise InputError(f"the file {literal} is missing (--data sets where paths start)")
         return [self.folder / name for name in sorted(found)]
+
+
+@contextmanager
+def open_kernels(patterns: Sequence[str], files: InputFiles, key: str) -> Iterator["Ephemerides"]:
+    """Open SPK files and the SPKs that meta-kernels list."""
+    from multiarc.astro.spk import is_spk, open_ephemerides
+    from multiarc.formats.meta_kernel import read_meta_kernel
+
+    paths = []
+    with located(key):
+        for path in files.find(patterns):
+            if is_spk(path) or path.suffix.lower() == ".bsp":
+                paths.append(path)
+                continue
+            listed = read_meta_kernel(path)
+            with located(path):
+                paths += [files.use(p) for p in listed if p.suffix.lower() == ".bsp"]
+    with open_ephemerides(paths) as ephemerides:
+        yield ephemerides

@@ -1,37 +1,64 @@
-"""One solve, from a checked problem to its files."""
+"""A solve or a simulation, from a checked problem to its files."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 from distributed import Client
 
+from multiarc._version import __version__
 from multiarc.compiled import load_kernels
-from multiarc.errors import InputError, PropagationError
+from multiarc.errors import InputError, MultiarcError, PropagationError
 from multiarc.pipeline.arc_task import Shared
-from multiarc.pipeline.cluster import one_thread, wait_for_workers
+from multiarc.pipeline.cluster import Graph, one_thread, wait_for_workers
 from multiarc.pipeline.iteration import iterate
 from multiarc.pipeline.orbit_products import Survey, survey
+from multiarc.pipeline.output_folder import TRUTH_NAME
 from multiarc.pipeline.passes import Passes
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
+from multiarc.pipeline.simulation import write_arc_files
 
 
 def run_job(problem: Problem, folder: Path, client: Client, progress: Progress) -> None:
-    def compiling() -> None:
-        progress.note(
-            "Compiling the numerical kernels. This happens once, and takes under a minute."
-        )
-        progress.stage("Compiling")
-
-    # Compiled here first, the cache is never written by several workers at once.
-    load_kernels(compiling)
-    progress.stage("Waiting for workers")
-    wait_for_workers(client)
     with one_thread():
-        passes = Passes(problem, client, progress)
+        passes = _started(problem, client, progress)
         true_orbits = _simulate(passes)
         write_results(passes, iterate(passes), true_orbits, folder)
+
+
+def run_simulation(
+    problem: Problem, folder: Path, client: Client, progress: Progress
+) -> dict[str, int]:
+    """Write the observations and the truth. Returns each observation file's count of records."""
+    if problem.seed is None:
+        raise InputError("the run file has no [simulation] table")
+    passes, graph = _started(problem, client, progress), Graph(client)
+    _simulate(passes)
+    pairs = zip(problem.arcs, passes.arcs, strict=True)
+    (futures,) = graph.run(
+        [graph.add("write", a.name, write_arc_files, f, folder) for a, f in pairs]
+    )
+    written = {name: count for one in client.gather(futures) for name, count in one.items()}
+    if not all((folder / name).is_file() for name in written):
+        raise MultiarcError(f"the workers and this process do not share the folder {folder.parent}")
+    truth = {
+        p.name: {"value": float((known.truth or {})[p.name]), "unit": p.unit}
+        for known in (problem.globals, *(arc.locals for arc in problem.arcs))
+        for p in known.parameters
+    }
+    record = {"simulated": True, "version": __version__, "seed": problem.seed, "files": written}
+    (folder / TRUTH_NAME).write_text(json.dumps(record | {"parameters": truth}, indent=1) + "\n")
+    return written
+
+
+def _started(problem: Problem, client: Client, progress: Progress) -> Passes:
+    # Compiled here first, the cache is never written by several workers at once.
+    load_kernels()
+    progress.stage("Waiting for workers")
+    wait_for_workers(client)
+    return Passes(problem, client, progress)
 
 
 def _simulate(passes: Passes) -> Survey | None:

@@ -16,6 +16,7 @@ from multiarc.pipeline.arc_task import Shared, Totals
 from multiarc.pipeline.cluster import Graph
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
+from multiarc.pipeline.simulation import simulate_arc
 
 # The tree depends on this and the order of the arcs alone, never on the workers.
 _FAN_IN = 16
@@ -94,7 +95,7 @@ class Passes:
         arcs = []
         for i, arc in enumerate(self.problem.arcs):
             inputs = (self.arcs[i], self.system, truth, self._chained_for(i, chained), seed)
-            arcs.append(graph.add("simulate", arc.name, arc_task.simulate, *inputs))
+            arcs.append(graph.add("simulate", arc.name, simulate_arc, *inputs))
         evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs))
         self.wait(evaluation.arcs)
         self.arcs = evaluation.arcs

@@ -1,7 +1,7 @@
 """A run after it has been read and checked: plain data, ready to be sent to workers."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,17 @@ class ParameterSet:
 
     parameters: tuple[Parameter, ...]
     priors: tuple[Prior, ...]
+    considered_priors: tuple[Prior, ...]
     start: dict[str, float]
     truth: dict[str, float] | None = None
 
     @property
     def solved(self) -> tuple[str, ...]:
         return tuple(p.name for p in self.parameters if p.role == "solve")
+
+    @property
+    def considered(self) -> tuple[str, ...]:
+        return tuple(p.name for p in self.parameters if p.role == "consider")
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Arc:
     """Times inside an arc are seconds from the ET `origin`, a whole second.
 
     `nodes` are the system's nodes that it needs. `globals_used` maps the solved global parameters
-    that it depends on to their places among all of them.
+    that it depends on to their places among all of them, and `globals_considered` likewise.
     """
 
     name: str
@@ -51,15 +56,20 @@ class Arc:
     encounter: Encounter | None
     series: tuple[tuple[Series, Weighting], ...]
     locals: ParameterSet
-    globals_used: dict[str, int]
+    globals_used: dict[str, int] = field(default_factory=dict)
+    globals_considered: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def considered(self) -> tuple[str, ...]:
+        return (*self.globals_considered, *self.locals.considered)
 
 
 @dataclass(frozen=True)
 class Problem:
     """`span` is the ET that the ephemeris covers, within the nodes of `node_range`.
 
-    `system_columns` are the solved parameters that move the bodies. The change and uncertainty of
-    the `surveyed` bodies' orbits are reported at `survey_nodes`.
+    `system_columns` are the solved, then the considered parameters that move the bodies. The change
+    and uncertainty of the `surveyed` bodies' orbits are reported at `survey_nodes`.
     """
 
     title: str
@@ -75,6 +85,8 @@ class Problem:
     tolerance: float
     # None unless the observations are to be simulated.
     seed: int | None
+    # Also true if the observations come from files of an earlier simulation.
+    simulated: bool
     # For each data set: how many records were used, and how many were not, by reason.
     records: dict[str, dict[str, Any]]
     notes: tuple[str, ...]

@@ -1,9 +1,8 @@
 """Reads one [data] table's files, and settles what they describe."""
 
 import dataclasses
-from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from multiarc.formats.oem import read_oem
 from multiarc.formats.states import StateTable
 from multiarc.formats.xyzv import read_xyzv
 from multiarc.pipeline.files import InputFiles
+from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.schema import DataSection, Run
 
 _READERS: dict[str, Callable[[Path, str | None], list[StateTable]]] = {
@@ -57,15 +57,6 @@ class Samples:
         )
 
 
-@dataclass
-class Ledger:
-    """What became of a data set's records."""
-
-    used: int = 0
-    unused: Counter[str] = field(default_factory=Counter)
-    notes: list[str] = field(default_factory=list)
-
-
 class Objects:
     """The run's names for the things that a file may call by name or NAIF number."""
 
@@ -75,6 +66,9 @@ class Objects:
         self.ids[BARYCENTER] = run.system.barycenter_id
         self.centers = list(self.ids)
         self.ids |= {name: craft.naif_id for name, craft in run.spacecraft.items()}
+        self.left_out = {
+            key for name, body in run.bodies.items() for key in (name.lower(), str(body.naif_id))
+        }
         self._spellings = {name.lower(): name for name in self.ids}
         self._spellings |= {str(number): name for name, number in self.ids.items()}
         for words in ("barycenter", "barycentre", "system barycenter"):
@@ -129,6 +123,7 @@ def read_samples(
         for table in tables:
             ledger.unused.update(table.unused)
             ledger.notes += table.notes
+            ledger.simulated |= table.simulated
             with located(path):
                 target = _target(table, tables, section, objects, ledger)
                 if target is None:
@@ -155,7 +150,10 @@ def _target(
     if table.target and (objects.find(table.target) or not wanted):
         target = objects.target(table.target)
         return target if target in wanted or not wanted else None
-    if len({sibling.target for sibling in siblings}) > 1:
+    if (
+        len({sibling.target for sibling in siblings}) > 1
+        or (table.target or "").lower() in objects.left_out
+    ):
         return None
     if len(wanted) != 1:
         raise InputError("the file does not name a known target, so 'target' must name one")
@@ -202,16 +200,13 @@ def _joined(target: str, tables: list[StateTable], has_segments: bool, ledger: L
             )
     owner = np.repeat(np.arange(len(tables)), [len(table.times) for table in tables])
     row = np.concatenate([np.arange(len(table.times)) for table in tables])
-    whole, fraction = (
-        np.concatenate([getattr(t.times, part) for t in tables]) for part in ("whole", "fraction")
-    )
     numbers = np.full((len(owner), 12), np.nan)
     for index, table in enumerate(tables):
         width = table.values.shape[1]
         numbers[owner == index, :width] = table.values
         if table.sigmas is not None:
             numbers[owner == index, 6 : 6 + width] = table.sigmas
-    times = Times(whole, fraction)
+    times = Times.joined([table.times for table in tables])
     order = np.argsort(times.et, kind="stable")
     keep = np.ones(len(order), bool)
     for place in np.flatnonzero(np.diff(times.et[order]) == 0):

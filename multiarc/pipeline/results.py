@@ -1,19 +1,23 @@
 """Writes a finished iteration as solution.zarr, ephemeris.bsp and summary.json."""
 
+import copy
 import dataclasses
 import json
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from multiarc._version import __version__
+from multiarc.arrays import Floats
 from multiarc.astro.frames import to_rtn
 from multiarc.astro.spk_writer import write_spk
 from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.errors import MultiarcError
+from multiarc.estimation import consider
 from multiarc.pipeline.arc_products import ArcProducts, finish_arc
 from multiarc.pipeline.cluster import Graph
 from multiarc.pipeline.iteration import Outcome
@@ -21,6 +25,8 @@ from multiarc.pipeline.orbit_products import Survey, moon_segments, survey
 from multiarc.pipeline.passes import Passes
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, is_complete, write_group
+
+_SUSPICIOUS_MISFIT = 20
 
 
 def write_results(
@@ -55,7 +61,7 @@ def write_results(
             )
 
     passes.progress.stage("Writing the ephemeris")
-    parameters = _parameters(problem, outcome)
+    parameters = _parameters(problem, outcome, products)
     orbits = _orbits(problem, outcome, survey(passes, evaluation), true_orbits)
     summary = _summary(problem, outcome, parameters, orbits, products)
     segments = [*moon_future.result(), *(s for arc in products for s in arc.segments)]
@@ -68,7 +74,7 @@ def write_results(
     write_group(store, "", Group(attributes=header | problem.provenance | {"summary": summary}))
 
 
-def _parameters(problem: Problem, outcome: Outcome) -> Group:
+def _parameters(problem: Problem, outcome: Outcome, arcs: list[ArcProducts]) -> Group:
     point, known = outcome.point, problem.globals
     solved = [p for p in known.parameters if p.role == "solve"]
     names, root = np.array(known.solved, dtype=str), point.step.covariance_root
@@ -81,6 +87,10 @@ def _parameters(problem: Problem, outcome: Outcome) -> Group:
         "prior_value": [p.value if p.sigma else np.nan for p in solved],
         "prior_sigma": [p.sigma or np.nan for p in solved],
     }
+    widened = None
+    if any(arc.considered for arc in problem.arcs):
+        widened = np.hstack([root, _consider_root(problem, arcs)])
+        columns["consider_sigma"] = np.linalg.norm(widened, axis=1)
     if known.truth is not None:
         columns["truth"] = [known.truth[p.name] for p in solved]
     arrays: dict[str, tuple[tuple[str, ...], Any]] = {
@@ -89,16 +99,27 @@ def _parameters(problem: Problem, outcome: Outcome) -> Group:
         "covariance": (("parameter", "other"), root @ root.T),
         "factor": (("factor_row", "column"), point.factor.rows),
     }
-    return Group(
-        arrays, {"epoch_et": problem.system.grid.origin, "simulated": known.truth is not None}
-    )
+    if widened is not None:
+        arrays["consider_covariance"] = (("parameter", "other"), widened @ widened.T)
+    return Group(arrays, {"epoch_et": problem.system.grid.origin, "simulated": problem.simulated})
+
+
+def _consider_root(problem: Problem, arcs: list[ArcProducts]) -> Floats:
+    """The globals' error for one sigma of each independent error in the considered parameters."""
+    known = problem.globals
+    by_globals = np.zeros((len(known.solved), len(known.considered)))
+    for arc, done in zip(problem.arcs, arcs, strict=True):
+        by_globals[:, list(arc.globals_considered.values())] += done.by_globals
+    root = consider.covariance_root(known.considered_priors, known.considered)
+    return np.hstack([by_globals @ root, *(done.by_locals for done in arcs)])
 
 
 def _orbits(problem: Problem, outcome: Outcome, fitted: Survey, truth: Survey | None) -> Group:
     axes = to_rtn(fitted.states.reshape(-1, 6)).reshape(*fitted.states.shape[:2], 3, 3)
-    rows = [problem.globals.solved.index(name) for name in problem.system_columns]
+    solved = problem.globals.solved
+    rows = [solved.index(name) for name in problem.system_columns if name in solved]
     # Mapping the covariance itself would lose the small variances to rounding.
-    root = axes @ (fitted.partials @ outcome.point.step.covariance_root[rows])
+    root = axes @ (fitted.partials[..., : len(rows)] @ outcome.point.step.covariance_root[rows])
     vector = ("body", "et", "rtn")
 
     def offset_from(other: Survey) -> tuple[tuple[str, ...], Any]:
@@ -117,14 +138,16 @@ def _orbits(problem: Problem, outcome: Outcome, fitted: Survey, truth: Survey | 
     }
     if truth:
         arrays["error_km"] = offset_from(truth)
-    return Group(arrays, {"simulated": truth is not None})
+    return Group(arrays, {"simulated": problem.simulated})
 
 
 def _summary(
     problem: Problem, outcome: Outcome, parameters: Group, orbits: Group, arcs: list[ArcProducts]
 ) -> dict[str, Any]:
     point, known = outcome.point, problem.globals
-    keys = ["value", "sigma", "unit", *(["truth"] if known.truth is not None else [])]
+    keys = [
+        k for k in ("value", "sigma", "consider_sigma", "unit", "truth") if k in parameters.arrays
+    ]
     columns = {key: np.asarray(parameters.arrays[key][1]).tolist() for key in keys}
     sizes = {
         f"{key}_rms_m": 1e3
@@ -132,17 +155,14 @@ def _summary(
         for key in ("change", "sigma", "error")
         if problem.surveyed and f"{key}_km" in orbits.arrays
     }
-    warnings = [f"Not converged: {outcome.stopped_because}."] if outcome.stopped_because else []
-    if not (outcome.stopped_because or outcome.weights_settled):
-        warnings.append("The weights were still changing when they were frozen.")
     return {
         "format": FORMAT,
         "version": __version__,
         "title": problem.title,
         "converged": outcome.stopped_because is None,
         "iterations": len(outcome.history),
-        "simulated": problem.seed is not None,
-        "warnings": warnings,
+        "simulated": problem.simulated,
+        "warnings": list(_warnings(problem, outcome, arcs)),
         "notes": list(problem.notes),
         "weighted_rms": point.weighted_rms,
         "epoch_tdb": format_time(problem.system.grid.origin),
@@ -150,6 +170,11 @@ def _summary(
         "parameters": {
             name: {key: column[i] for key, column in columns.items()}
             for i, name in enumerate(known.solved)
+        },
+        "considered": {
+            p.name: {"value": p.value, "sigma": p.sigma, "unit": p.unit}
+            for p in known.parameters
+            if p.role == "consider"
         },
         "fixed": {
             p.name: {"value": p.value, "unit": p.unit}
@@ -160,10 +185,40 @@ def _summary(
             body: {key: float(size[i]) for key, size in sizes.items()}
             for i, body in enumerate(problem.surveyed)
         },
-        "data": problem.records,
+        "data": _records(problem, arcs),
         "history": [dataclasses.asdict(record) for record in outcome.history],
         "arcs": {arc.name: done.summary for arc, done in zip(problem.arcs, arcs, strict=True)},
     }
+
+
+def _warnings(problem: Problem, outcome: Outcome, arcs: list[ArcProducts]) -> Iterator[str]:
+    if outcome.stopped_because:
+        yield f"Not converged: {outcome.stopped_because}."
+    elif not outcome.weights_settled:
+        yield "The weights were still changing when they were frozen."
+    # Variance components make any misfit look like noise, so a large one must be said aloud.
+    for name in problem.records:
+        own = [series for arc in arcs for series in arc.summary["series"] if series["data"] == name]
+        misfit = np.median([series["rms_in_stated_sigmas"] for series in own] or [0])
+        if misfit > _SUSPICIOUS_MISFIT:
+            yield (
+                f"The model does not fit {name}: its residuals are {misfit:,.0f} times its stated "
+                "sigmas. Check its centre, frame, time scale and units, and what is held fixed."
+            )
+    for body in problem.system.bodies:
+        if outcome.point.evaluation.shared.values[body.gm] < 0:
+            yield f"{body.gm} is negative."
+
+
+def _records(problem: Problem, arcs: list[ArcProducts]) -> dict[str, Any]:
+    """Only the simulation itself shows which of the scheduled signals are blocked."""
+    records = copy.deepcopy(problem.records)
+    for name, counts in records.items() if problem.seed is not None else ():
+        own = [s for arc in arcs for s in arc.summary["series"] if s["data"] == name]
+        if blocked := counts["used"] - sum(s["count"] for s in own if s["type"] != "velocity"):
+            counts["used"] -= blocked
+            counts["unused"]["occulted"] = blocked
+    return records
 
 
 def _comments(summary: dict[str, Any]) -> list[str]:

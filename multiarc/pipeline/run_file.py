@@ -1,8 +1,9 @@
 """Reads a run file: what it extends, the settings that override it, and its keys."""
 
+import os
 import tomllib
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from multiarc.errors import InputError, located, suggestion
+from multiarc.estimation.parameters import Role
 from multiarc.formats.text import read_text
 from multiarc.pipeline.files import bases, examples
 from multiarc.pipeline.schema import ParameterSection, Run, merged
@@ -39,15 +41,27 @@ def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any])
     for key, value in settings.items():
         if key == "remove":
             with located("--set remove"):
-                _remove(tables, value)
+                _remove(tables, _as_toml(value))
+        elif key == "extends":
+            raise InputError("extends cannot be overridden; write it in a run file")
         else:
-            tables = merged(tables, _with_flat_names(_nested(key, value)))
+            tables = _overridden(tables, _with_flat_names(_nested(key, _as_toml(value))))
     with located(source):
         try:
             run = Run.model_validate(tables)
         except ValidationError as error:
             raise InputError(_describe_all(error.errors())) from None
     return RunFile(str(source), data or folder, run)
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """The last value of a key holds, except that removals add up."""
+    parsed: dict[str, Any] = {}
+    for key, value in map(parse_setting, settings):
+        if key == "remove":
+            value = [*parsed.get(key, []), *(value if isinstance(value, list) else [value])]
+        parsed[key] = value
+    return parsed
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -80,7 +94,32 @@ def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any
     inherited = _read_with_bases(base, (*extended_by, path.resolve()))
     with located(f"{path}: remove"):
         _remove(inherited, tables.pop("remove", []))
-    return merged(inherited, tables)
+    inherited.pop("title", None)
+    return _overridden(inherited, tables)
+
+
+def _overridden(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """As in a single file, a new sigma frees a fixed parameter."""
+    result, rules = merged(base, changes), changes.get("parameters")
+    for name, rule in rules.items() if isinstance(rules, dict) else ():
+        if (
+            "sigma" in rule
+            and "role" not in rule
+            and result["parameters"][name].get("role") == "fixed"
+        ):
+            del result["parameters"][name]["role"]
+    return result
+
+
+def _as_toml(value: Any) -> Any:
+    """Python's paths, tuples and numpy numbers as what a run file would hold."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _remove(tables: dict[str, Any], keys: Any) -> None:
@@ -107,7 +146,7 @@ def _with_flat_names(tables: dict[str, Any]) -> dict[str, Any]:
         rules: dict[str, Any] = {}
         for name, value in _leaves(tables["parameters"]).items():
             stem, _, last = name.rpartition(".")
-            if last not in ParameterSection.model_fields and value in ("solve", "fixed"):
+            if last not in ParameterSection.model_fields and value in typing.get_args(Role):
                 stem, last = name, "role"
             rules.setdefault(stem, {})[last] = value
         tables["parameters"] = rules
@@ -141,7 +180,7 @@ def _describe(error: ErrorDetails) -> str:
         if place[0] == "parameters" and not suggestion(place[-1], _keys_at(place[:-1])).endswith(
             "?"
         ):
-            return f'{key}: expected "solve", "fixed", or a table with role, value or sigma'
+            return f'{key}: expected "solve", "consider", "fixed", or role, value and sigma'
         return f"unknown key '{key}'{suggestion(place[-1], _keys_at(place[:-1]))}"
     if error["type"] == "missing":
         return f"the key '{key}' is missing"

@@ -23,6 +23,13 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[list[str], BeforeValidator(_as_list)]
 # A word such as "kernels", or six quantities.
 State = Annotated[list[Text], BeforeValidator(_as_list)]
+Vector = Annotated[list[Text], Field(min_length=3, max_length=3)]
+OptionalForce = Literal["relativity", "tides", "solar_pressure", "thermal"]
+SIGMA_KEYS = {
+    "doppler": "doppler_sigma",
+    "one_way_doppler": "one_way_sigma",
+    "range": "range_sigma",
+}
 Positive = Annotated[float, Field(gt=0)]
 
 
@@ -37,6 +44,7 @@ class SystemSection(Section):
     perturbers: Names = []
     perturber_kernels: Names = []
     epoch: Text
+    relativity: bool = False
     start: Text | None = None
     stop: Text | None = None
     step: Text | None = None
@@ -60,12 +68,25 @@ class BodySection(Section):
     state: State = ["kernels"]
     rotation: RotationSection | None = None
     gravity: dict[str, float] = {}
+    normalized_gravity: dict[str, float] = {}
+    gravity_longitude: Text = "0 deg"
     gravity_degree: Annotated[int, Field(ge=0)] | None = None
     normalized: bool = False
+    k2: float | None = None
+    k2_imaginary: float = 0.0
+    migration_rate: Text | None = None
+
+
+class ThermalSection(Section):
+    acceleration: Vector
+    epoch: Text
+    half_life: Text = "87.7 yr"
 
 
 class SpacecraftSection(Section):
     naif_id: int
+    area_to_mass: Text | None = None
+    thermal: ThermalSection | None = None
 
 
 class FlybysSection(Section):
@@ -79,7 +100,7 @@ class FlybysSection(Section):
 class ImpulseSection(Section):
     enabled: bool = True
     time: Text | None = None
-    delta_v: Annotated[list[Text], Field(min_length=3, max_length=3)] = ["0 km/s"] * 3
+    delta_v: Vector = ["0 km/s"] * 3
     sigma: Text | None = None
 
 
@@ -105,11 +126,23 @@ class ArcSection(Section):
     state: State | None = None
     epoch: Text | None = None
     center: str | None = None
+    without: Annotated[list[OptionalForce], BeforeValidator(_as_list)] = []
     impulses: dict[str, ImpulseSection] = {}
     stochastic: dict[str, StochasticSection] = {}
 
 
-class DataSection(Section):
+class WeightingSection(Section):
+    """What all kinds of data set have in common."""
+
+    start: Text | None = None
+    stop: Text | None = None
+    estimate_scale: bool = True
+    min_scale: Positive = 1.0
+    huber: Positive | None = None
+    reject_beyond: Annotated[float, Field(gt=1)] | None = None
+
+
+class DataSection(WeightingSection):
     type: Literal["position", "state"]
     format: Literal["spk", "oem", "csv", "xyzv", "horizons", "simulated"] | None = None
     files: Names = []
@@ -118,16 +151,48 @@ class DataSection(Section):
     frame: str | None = None
     time_scale: str | None = None
     round_times_to: Text | None = None
-    start: Text | None = None
-    stop: Text | None = None
     every: Text | None = None
     arc: str | None = None
     sigma: Text | None = None
     velocity_sigma: Text | None = None
-    estimate_scale: bool = True
-    min_scale: Positive = 1.0
-    huber: Positive | None = None
-    reject_beyond: Annotated[float, Field(gt=1)] | None = None
+
+
+class WindowSection(Section):
+    start: Text | None = None
+    stop: Text | None = None
+
+
+class TrackingSection(WeightingSection):
+    files: Names = []
+    spacecraft: str | None = None
+    doppler_sigma: Text | None = None
+    one_way_sigma: Text | None = None
+    range_sigma: Text | None = None
+    range_bias: Text | None = None
+    three_way_bias: Text | None = "0.1 mm/s"
+    count_time: Text | None = None
+    elevation_mask: Text = "10 deg"
+    pass_gap: Text = "1 h"
+    min_pr_n0: float | None = None
+    min_scale: Positive = 0.1
+    rms_factor: Positive = 1.0
+    # The schedule of a simulation.
+    stations: Names = []
+    bands: Names = ["X/X"]
+    windows: Annotated[list[WindowSection], Field(min_length=1)] = [WindowSection()]
+    range_every: Text = "5 min"
+    arcs: Names = ["all"]
+    exclude: Names = []
+
+    def sigma_of(self, kind: str) -> str | None:
+        sigma: str | None = getattr(self, SIGMA_KEYS[kind])
+        return sigma
+
+
+class GroundSection(Section):
+    earth_orientation: Names = []
+    calibrations: Names = []
+    without: Names = []
 
 
 class ParameterSection(Section):
@@ -163,6 +228,8 @@ class Run(Section):
     defaults: ArcSection = ArcSection()
     arcs: dict[str, ArcSection] = {}
     data: dict[str, DataSection] = {}
+    tracking: dict[str, TrackingSection] = {}
+    ground: GroundSection = GroundSection()
     parameters: dict[str, ParameterSection] = {}
     priors: dict[str, PriorSection] = {}
     estimator: EstimatorSection = EstimatorSection()

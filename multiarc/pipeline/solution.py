@@ -1,6 +1,7 @@
 """A stored solution, as labelled arrays."""
 
 import functools
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from multiarc.dynamics.bodies import STATE_AXES
-from multiarc.errors import InputError, suggestion
-from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, read_group
+from multiarc.errors import InputError, MultiarcError, suggestion
+from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, read_group, stamp
 
 _RESIDUAL_ARRAYS = ("seconds", "residual", "prefit_residual", "sigma", "robust_weight")
 
@@ -19,9 +20,10 @@ class Solution:
     """The result in an output folder. Arrays are read when they are asked for."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
-        self.folder = Path(folder)
+        self.folder = Path(folder).expanduser().absolute()
         self._store = self.folder / STORE_NAME
         attributes = read_group(self._store, "", ()).attributes
+        self._stamp = stamp(self._store)
         if attributes.get("format") != FORMAT:
             raise InputError(
                 f"{self._store} has format {attributes.get('format')}, written by multiarc "
@@ -36,20 +38,20 @@ class Solution:
     @functools.cached_property
     def parameters(self) -> xr.Dataset:
         """The solved global parameters, with their covariance."""
-        return _dataset(read_group(self._store, "parameters"))
+        return _dataset(self._read("parameters"))
 
     @functools.cached_property
     def orbits(self) -> xr.Dataset:
         """The change and covariance of the moons' positions along the whole span."""
-        return _dataset(read_group(self._store, "orbits"))
+        return _dataset(self._read("orbits"))
 
     def residuals(self, arc: str) -> xr.Dataset:
         """One arc's residuals, a row for each component of each observation."""
-        return _labelled(read_group(self._store, self._path(arc), _RESIDUAL_ARRAYS))
+        return _labelled(self._read(self._path(arc), _RESIDUAL_ARRAYS))
 
     def arc(self, name: str) -> xr.Dataset:
         """Everything stored for one arc: residuals, partials, factor, states and STMs."""
-        dataset = _labelled(read_group(self._store, self._path(name)))
+        dataset = _labelled(self._read(self._path(name)))
         dataset.coords["parameter"] = dataset.attrs["parameters"]
         if "state" in dataset:
             crafts = dataset.attrs["spacecraft"]
@@ -60,7 +62,7 @@ class Solution:
 
     def normal_equations(self, arc: str) -> xr.Dataset:
         """The arc's weighted `matrix` and `vector`, its local priors included."""
-        group = read_group(self._store, self._path(arc), ["factor"])
+        group = self._read(self._path(arc), ["factor"])
         factor, names = group.arrays["factor"][1], group.attributes["parameters"]
         product = factor.T @ factor
         return xr.Dataset(
@@ -70,6 +72,13 @@ class Solution:
             },
             {"parameter": names, "other": names},
         )
+
+    def _read(self, path: str, names: Sequence[str] | None = None) -> Group:
+        if stamp(self._store) != self._stamp:
+            raise MultiarcError(
+                f"{self.folder} no longer holds this solution; give each run its own output folder"
+            )
+        return read_group(self._store, path, names)
 
     def _path(self, arc: str) -> str:
         if arc not in self.summary["arcs"]:

@@ -29,9 +29,13 @@ class Group:
     attributes: dict[str, Any] = field(default_factory=dict)
 
 
+def safe_name(name: str) -> str:
+    """Percent-encoding makes any name a single file name on any system."""
+    return quote(name, safe="")
+
+
 def arc_path(name: str) -> str:
-    """Percent-encoding makes any name a single folder on any system."""
-    return "arcs/" + quote(name, safe="")
+    return "arcs/" + safe_name(name)
 
 
 def write_group(store: Path, path: str, group: Group) -> None:
@@ -46,6 +50,14 @@ def write_group(store: Path, path: str, group: Group) -> None:
 
 def is_complete(store: Path, path: str) -> bool:
     return (store / path / _METADATA).is_file()
+
+
+def stamp(store: Path) -> tuple[int, int] | None:
+    """Changes when another result takes the store's place."""
+    if not is_complete(store, ""):
+        return None
+    status = (store / _METADATA).stat()
+    return status.st_ino, status.st_mtime_ns
 
 
 def read_group(store: Path, path: str, names: Sequence[str] | None = None) -> Group:

@@ -1,16 +1,17 @@
 """The report's bokeh figures."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import ColumnDataSource, HoverTool, PlainText
+from bokeh.models import ColumnDataSource, HoverTool, PlainText, Range1d
 from bokeh.plotting import figure
 
 from multiarc.arrays import Floats
 from multiarc.pipeline.solution import Solution
 
-_COLORS = ("#0072b2", "#d55e00", "#009e73")
+_COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c510a")
 _AXES = {"R": "radial", "T": "along track", "N": "normal"}
 _J2000 = np.datetime64("2000-01-01T12:00:00")
 # Keeps the page quick. Rejected points are always drawn.
@@ -34,6 +35,8 @@ def _figure(title: str, x_label: str, y_label: str, **options: Any) -> figure:
 def _finished(plot: figure) -> figure:
     legend = plot.legend[0]
     legend.click_policy, legend.orientation, legend.border_line_color = "hide", "horizontal", None
+    if len(legend.items) > 6:
+        legend.ncols = 5
     plot.add_layout(legend, "above")
     return plot
 
@@ -53,7 +56,7 @@ def orbit_figures(orbits: xr.Dataset, label: str) -> list[figure]:
     for body in orbits["body"].values:
         for name, title, unit, scale in (panel for panel in panels if panel[0] in orbits):
             plot = _figure(f"{body}: {title}{label}", "TDB", unit, x_axis_type="datetime")
-            for (axis, meaning), color in zip(_AXES.items(), _COLORS, strict=True):
+            for (axis, meaning), color in zip(_AXES.items(), _COLORS, strict=False):
                 values = scale * orbits[name].sel(body=body, rtn=axis).values
                 plot.scatter(
                     _dates(orbits["et"].values), values, size=3, color=color, legend_label=meaning
@@ -76,9 +79,12 @@ def residual_figures(solution: Solution, label: str) -> list[figure]:
             groups.setdefault((series["data"], series["type"], series["unit"]), []).append(
                 {name: column[part].reshape(-1, width) for name, column in columns.items()}
                 | {
-                    "name": arc if "spacecraft" in rows.attrs else series["target"],
+                    "name": f"{arc} {series.get('pass', '')}".strip()
+                    if "spacecraft" in rows.attrs
+                    else series["target"],
                     "origin": rows.attrs["origin_et"],
                 }
+                | {"link": f"{series['stations']} {series['bands']}" if "pass" in series else ""}
                 | {"components": series["components"], "flown": "spacecraft" in rows.attrs}
             )
     plots = []
@@ -133,29 +139,27 @@ def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figu
     drawn = ~rejected & (np.arange(len(seconds)) % stride == 0)
     components = found[0]["components"]
     columns = {"time": times, "name": names} | dict(zip(components, residuals.T, strict=True))
-    kept, edited = (
-        ColumnDataSource({k: v[rows] for k, v in columns.items()}) for rows in (drawn, rejected)
-    )
+    links = np.repeat([series["link"] for series in found], counts)
     size = 3 if len(seconds) > 200 else 7
-    for component, color in zip(components, _COLORS, strict=False):
-        plot.scatter(
-            "time",
-            component,
-            source=kept,
-            size=size,
-            color=color,
-            alpha=0.6,
-            legend_label=component,
-        )
-        if rejected.any():
-            plot.scatter(
-                "time",
-                component,
-                source=edited,
-                size=8,
-                marker="x",
-                color="black",
-                legend_label="rejected",
-            )
+    # Tracking is coloured by its link, and a vector by its component.
+    layers = [(link, component) for link in dict.fromkeys(links) for component in components]
+    for (link, component), color in zip(layers, itertools.cycle(_COLORS)):
+        for rows, style in (
+            (
+                drawn,
+                {"size": size, "color": color, "alpha": 0.6, "legend_label": link or component},
+            ),
+            (rejected, {"size": 8, "color": "black", "marker": "x", "legend_label": "rejected"}),
+        ):
+            if (shown := rows & (links == link)).any():
+                source = ColumnDataSource(
+                    {k: columns[k][shown] for k in ("time", "name", component)}
+                )
+                plot.scatter("time", component, source=source, **style)
+    # A wild point that was rejected should not flatten the rest.
+    reach = 1.1 * np.abs(residuals[~rejected]).max()
+    if np.abs(residuals).max() > 2 * reach:
+        plot.y_range = Range1d(-reach, reach)
+        plot.title = f"{title}; some rejected points are off the scale"
     plot.add_tools(HoverTool(tooltips=[("arc", "@name")]))
     return _finished(plot)

@@ -23,6 +23,7 @@ def write_report(solution: Solution, path: Path) -> None:
         verdict=wording.verdict(summary),
         findings=list(wording.findings(summary)),
         parameters=wording.parameter_rows(summary, summary["parameters"]),
+        corrections=wording.correction_rows(summary),
         orbit_plots=plots[: len(orbits)],
         residual_plots=plots[len(orbits) :],
         library=Resources(mode="inline", components=["bokeh"], log_level="warn").render(),

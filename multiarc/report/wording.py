@@ -46,7 +46,7 @@ def findings(summary: Summary) -> Iterator[str]:
             f"The orbit of {body} moved by {_length(orbit['change_rms_m'])} rms, and its formal "
             f"uncertainty is {_length(orbit['sigma_rms_m'])} rms.{error}"
         )
-    if summary["simulated"] and summary["parameters"]:
+    if any("truth" in parameter for parameter in summary["parameters"].values()):
         errors = [_error_in_sigmas(p) for p in summary["parameters"].values()]
         rms = math.sqrt(statistics.fmean(error**2 for error in errors))
         yield (
@@ -58,13 +58,19 @@ def findings(summary: Summary) -> Iterator[str]:
 def _fit_in_words(found: list[Summary]) -> str:
     sizes, unit = [series["rms"] for series in found], found[0]["unit"]
     text = f"{_rounded(statistics.median(sizes))} {unit} rms"
-    if len(found) > 1:
+    if "pass" in found[0]:
+        counts = [series["count"] - series["rejected"] for series in found]
+        pooled = math.sqrt(statistics.fmean([size**2 for size in sizes], counts))
+        passes = "1 pass" if len(found) == 1 else f"{len(found):,} passes"
+        text = f"{_rounded(pooled)} {unit} rms over {sum(counts):,} points in {passes}"
+    elif len(found) > 1:
         text += f" in the median of {len(found)} series, {_rounded(max(sizes))} at worst"
     for key in ("rejected", "downweighted"):
         if count := sum(series[key] for series in found):
             text += f", {count} {key}"
     raised = [series["sigma_scale"] for series in found if series["sigma_scale"] > _NOTABLE_SCALE]
-    if not raised:
+    # A pass of tracking is meant to find its own sigma.
+    if not raised or "pass" in found[0]:
         return text + "."
     text, most = text + ". The stated sigmas are optimistic", _rounded(max(raised))
     if len(found) > 1:
@@ -75,23 +81,49 @@ def _fit_in_words(found: list[Summary]) -> str:
 
 def parameter_rows(summary: Summary, names: Iterable[str]) -> tuple[list[str], list[list[str]]]:
     """A header and rows, with each value given to its sigma's second digit."""
-    header = ["parameter", "value", "formal sigma", "unit"]
+    keys = {key for parameter in summary["parameters"].values() for key in parameter}
+    header = [
+        "parameter",
+        "value",
+        "formal sigma",
+        *["consider sigma"] * ("consider_sigma" in keys),
+    ]
+    header += ["unit", *["error/sigma"] * ("truth" in keys)]
     rows = []
     for name in names:
         parameter = summary["parameters"][name]
         value, sigma = parameter["value"], parameter["sigma"]
         digits = math.floor(math.log10(max(abs(value), sigma))) - math.floor(math.log10(sigma)) + 2
         unit = "" if parameter["unit"] == "1" else parameter["unit"]
-        rows.append(
-            [name, f"{value:#.{min(digits, 17)}g}".rstrip("."), f"{sigma:#.2g}".rstrip("."), unit]
-        )
-        if summary["simulated"]:
+        rows.append([name, f"{value:#.{min(digits, 17)}g}".rstrip("."), _two_digits(sigma), unit])
+        if "consider_sigma" in parameter:
+            rows[-1].insert(3, _two_digits(parameter["consider_sigma"]))
+        if "truth" in parameter:
             rows[-1].append(f"{_error_in_sigmas(parameter):+.2f}")
-    return header + ["error/sigma"] * summary["simulated"], rows
+    return header, rows
+
+
+def correction_rows(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    """A header and rows: each correction's rms over all passes of each type."""
+    by_type: dict[str, list[Summary]] = {}
+    for series in (s for arc in summary["arcs"].values() for s in arc["series"] if "pass" in s):
+        by_type.setdefault(f"{series['type']}, {series['unit']}", []).append(series)
+
+    def size(name: str, found: list[Summary]) -> str:
+        squares = [series["corrections_rms"][name] ** 2 for series in found]
+        return _rounded(math.sqrt(statistics.fmean(squares, [series["count"] for series in found])))
+
+    names = next(iter(by_type.values()))[0]["corrections_rms"] if by_type else ()
+    return ["correction", *by_type], [[n, *(size(n, f) for f in by_type.values())] for n in names]
+
+
+def _two_digits(number: float) -> str:
+    return f"{number:#.2g}".rstrip(".")
 
 
 def _error_in_sigmas(parameter: Summary) -> float:
-    return float((parameter["value"] - parameter["truth"]) / parameter["sigma"])
+    sigma = parameter.get("consider_sigma", parameter["sigma"])
+    return float((parameter["value"] - parameter["truth"]) / sigma)
 
 
 def _length(metres: float) -> str:

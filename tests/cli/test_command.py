@@ -71,6 +71,36 @@ def test_bad_input_exits_with_2_and_one_line(arguments, message, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_simulate_and_inspect(tmp_path):
+    one_flyby = ["flybys.select=T89", "tracking.gravity.arcs=T89", "remove=tracking.navigation"]
+    one_flyby += ["remove=data.moons", "remove=system.start", "remove=system.stop"]
+    done = command("simulate", "demo", *(f"--set={s}" for s in one_flyby), folder=tmp_path)
+    assert "SIMULATED records in 1 files" in done.stdout
+    assert (
+        json.loads((tmp_path / "out/truth.json").read_text())["parameters"]["titan.k2"]["value"]
+        == 0.616
+    )
+    told = command("inspect", "out/T89.tdm", folder=tmp_path).stdout
+    for words in (
+        "SIMULATED",
+        "two-way Doppler of 60 s, X/Ka",
+        "three-way",
+        "two-way range",
+        "ramps of",
+    ):
+        assert words in told
+
+
+def test_a_script_without_the_main_guard_is_told_so(tmp_path):
+    (tmp_path / "bare.py").write_text(
+        "import multiarc\nmultiarc.solve('altimetry-states', workers=1)\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "bare.py"], cwd=tmp_path, capture_output=True, text=True, timeout=200
+    )
+    assert "a script must call multiarc under" in done.stderr
+
+
 def test_examples_are_listed_and_printed(tmp_path):
     assert "altimetry-states" in command("examples", folder=tmp_path).stdout
     assert 'extends = "cassini"' in command("examples", "tour", folder=tmp_path).stdout

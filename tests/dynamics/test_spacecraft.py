@@ -42,6 +42,7 @@ velocity_sigma = "1 mm/s"
 
 [parameters]
 "*.*" = "solve"
+"*.*.*" = "solve"
 "*.*.*.*" = "solve"
 "saturn.prime_meridian" = "fixed"
 "saturn.spin_rate" = "fixed"
@@ -63,8 +64,8 @@ def test_a_low_flyby_against_an_independent_integrator(days, tmp_path, record_pr
 
     def derivative(time, state, low, high):
         at = np.clip([time], low + 1e-7, high - 1e-7)
-        bodies = geometry.bodies.at(arc.origin, np.array([time]))
-        points = Points(arc.origin, at, state[None, :3], state[None, 3:], bodies)
+        bodies = [geometry.bodies.at(arc.origin, np.array([time]), rate=r) for r in (False, True)]
+        points = Points(arc.origin, at, state[None, :3], state[None, 3:], *bodies)
         pulls = [force.evaluate(points, values, frozenset()).value[0] for force in craft.forces]
         return [*state[3:], *sum(pulls)]
 

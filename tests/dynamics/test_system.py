@@ -5,11 +5,11 @@ import pytest
 import spiceypy
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
-from support import central_difference, chained_partials, difference_step, problem_from, tracks_of
+from support import central_difference, chained_partials, difference_step, problem_from
 
 from multiarc.dynamics import moon_steps
 from multiarc.dynamics import system as system_module
-from multiarc.dynamics.system import body_table
+from multiarc.dynamics.system import body_table, integrate
 from multiarc.dynamics.system_partials import system_parameters, window
 from multiarc.errors import PropagationError
 
@@ -75,7 +75,7 @@ def planet_centred(state, gm, perturbers, pole, j2, j3, j4, j6):
 
 
 def test_a_year_of_the_moons_against_an_independent_integrator(tmp_path, record_property):
-    problem = problem_from(ALL_MOONS, tmp_path)
+    problem = problem_from(ALL_MOONS, tmp_path, {"system.relativity": False})
     system, values, epoch = problem.system, problem.globals.truth, problem.system.grid.origin
     gm = system.gm(values)
     days = np.linspace(-YEAR_S - 1e6, 1e6, 400)
@@ -101,7 +101,7 @@ def test_a_year_of_the_moons_against_an_independent_integrator(tmp_path, record_
     solved = solve_ivp(derivative, (0, -YEAR_S), first, "DOP853", times, rtol=3e-14, atol=1e-14)
     expected = solved.y[:27].T.reshape(-1, 9, 3)
 
-    tracks = tracks_of(system, values, problem.node_range)
+    tracks = integrate(system, values, problem.node_range)
     ours = np.stack([body_table(system, tracks, b).at(epoch, times) for b in range(10)], axis=1)
     error_m = 1e3 * np.linalg.norm(ours[:, 1:] - ours[:, :1] - expected, axis=2).max(axis=0)
     errors = dict(zip(system.names[1:], error_m, strict=False))
@@ -131,7 +131,7 @@ def test_every_partial_of_the_bodies_against_finite_differences(
 
     columns = tuple(system_parameters(system))
     partials = evaluate(values, columns).partials.values
-    assert len(columns) == 6 * system.moving + 12 + 4 + 4
+    assert len(columns) == 6 * system.moving + 12 + 4 + 4 + 3
     for parameter in problem.globals.parameters:
         name = parameter.name
         step = difference_step(parameter, values[name])
@@ -151,27 +151,20 @@ def test_the_jacobian_of_heavy_moons_against_finite_differences(planet_follows):
     positions = random.normal(size=(6, 3))
     positions[5] *= 1e4
     tilts = random.normal(size=(4, 3))
-    start = np.array(
-        [*positions[1:4].ravel(), 1, 0.2, 0.3, 0.1, 0.25, 1e11, 0, 0, 0.1, 0.05, 0.02, 0, 0, 0, 0]
-    )
+    constants = [1, 0.2, 0.3, 0.1, 0.25, 1e11, 0, 0, 0.1, 0.05, 0.02, 0, 0, 0, 0, 1e-6, 1e-6, 0]
+    start = np.array([*positions[1:4].ravel(), *constants])
 
     def arguments(x):
         at = np.vstack([positions[:1], x[:9].reshape(3, 3), positions[4:]])[None]
-        return (
-            at,
-            x[9:15],
-            members,
-            planet_follows,
-            x[15:20],
-            ([0.6, 0, 0.8] + x[20:] @ tilts)[None],
-        )
+        weak, pole = np.tile(x[24:], (moving, 1)), [0.6, 0, 0.8] + x[20:24] @ tilts
+        return at, x[9:15], members, planet_follows, x[15:20], weak, pole[None]
 
     def acceleration(x):
         result = np.empty((1, moving, 3))
         moon_steps.accelerations_at(*arguments(x), result)
         return result.ravel()
 
-    placed, jacobian, forcing = arguments(start), np.zeros((1, 9, 9)), np.zeros((1, 9, 15))
+    placed, jacobian, forcing = arguments(start), np.zeros((1, 9, 9)), np.zeros((1, 9, 18))
     moon_steps.accelerations_at(*placed, np.empty((1, moving, 3)))
     moon_steps.linearize_at(*placed, tilts[None], jacobian, forcing)
     steps = np.diag(1e-5 * np.maximum(start, 1))
@@ -182,8 +175,51 @@ def test_the_jacobian_of_heavy_moons_against_finite_differences(planet_follows):
     assert np.all(error <= 2e-4 * np.abs(expected).max(axis=1))
 
 
+def test_relativity_and_migration_against_their_full_equations(tmp_path, record_property):
+    alone = {"system.moons": "titan", "system.perturbers": [], "bodies.saturn.gravity_degree": 0}
+    alone |= {"bodies.titan.migration_rate": "1000 cm/yr", "bodies.titan.gm": "0 km3/s2"}
+    problem = problem_from(ALL_MOONS, tmp_path, alone)
+    system, values = problem.system, problem.globals.truth
+    gm, start, light = values["saturn.gm"], system.epoch_states(values)[0], 299792.458
+    normal = np.cross(start[:3], start[3:]) / np.linalg.norm(np.cross(start[:3], start[3:]))
+
+    def semi_major_axis(state):
+        return 1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / gm)
+
+    def derivative(_, state, on):
+        r, v = state[:3], state[3:]
+        d = np.linalg.norm(r)
+        schwarzschild = gm / (light**2 * d**3) * ((4 * gm / d - v @ v) * r + 4 * (r @ v) * v)
+        push = np.sqrt(gm / semi_major_axis(start) ** 3) / 2 * 1e-2 / YEAR_S
+        return [*v, *(-gm * r / d**3 + on * (schwarzschild + push * np.cross(normal, r) / d))]
+
+    full, newtonian = (
+        solve_ivp(derivative, (0, -YEAR_S), start, "DOP853", args=(on,), rtol=3e-14, atol=1e-14).y[
+            :, -1
+        ]
+        for on in (1, 0)
+    )
+    table = body_table(system, integrate(system, values, problem.node_range), 1)
+    ours = table.states(system.grid.origin, np.array([-YEAR_S]))[0]
+    effect, error = (np.linalg.norm((state - full)[:3]) for state in (newtonian, ours))
+    record_property("effect_and_error_km", (effect, error))
+    assert effect > 0.5
+    assert error < 0.02 * effect
+    assert semi_major_axis(ours) - semi_major_axis(start) == pytest.approx(-1e-2, rel=0.03)
+
+
+def test_states_are_carried_to_another_epoch(tmp_path):
+    times = np.array([4.1e8, 4.15e8])
+    positions = []
+    for epoch in ("2013-02-25T00:00:00 TDB", "2012-12-01T05:00:07 TDB"):
+        problem = problem_from(ALL_MOONS, tmp_path, {"system.epoch": epoch})
+        tracks = integrate(problem.system, problem.globals.truth, problem.node_range)
+        positions.append([body_table(problem.system, tracks, b).at(0.0, times) for b in (5, 6, 8)])
+    assert np.abs(np.subtract(*positions)).max() < 1e-3
+
+
 def test_an_orbit_too_fast_for_the_step_is_refused(tmp_path):
     problem = problem_from(ALL_MOONS, tmp_path)
     values = problem.globals.truth | {"mimas.vx": 10.0}
     with pytest.raises(PropagationError, match="mimas moves too fast"):
-        tracks_of(problem.system, values, (0, 500))
+        integrate(problem.system, values, (0, 500))

@@ -3,7 +3,7 @@ import shutil
 import pytest
 from support import SMALL_RUN, problem_from
 
-from multiarc import InputError
+from multiarc import InputError, MultiarcError
 
 NO_DATA = {"data.trajectory.stop": "2013-06-01T00:00:00 TDB"}
 TOO_LITTLE = {"data.astrometry.stop": "2013-01-02T00:00:00 TDB", "flybys.select": "T89"}
@@ -19,9 +19,9 @@ def contents(folder):
     [
         ({"kernels": "absent.bsp"}, r"kernels: the file .*absent\.bsp is missing"),
         (
-            {"kernels": "out/ephemeris.bsp", "bodies.titan.state": "kernels"}
-            | {"system.epoch": "2015-01-01T00:00:00 TDB"},
-            "2015-01-01T00:00:00 TDB is outside the coverage of body 606 in ephemeris.bsp: 2012-11",
+            {"kernels": "out/ephemeris.bsp", "system.epoch": "2015-01-01T00:00:00 TDB"}
+            | {"bodies.titan.state": "kernels", "bodies.rhea.state": "kernels"},
+            "2015-01-01T00:00:00 TDB is outside the coverage of body 605 in ephemeris.bsp: 2012-11",
         ),
         ({"data.trajectory.sigam": "1 m"}, "key 'data.trajectory.sigam'; did you mean 'sigma'"),
         (NO_DATA, "arc T92 has no data"),
@@ -47,6 +47,13 @@ def test_a_failed_run_leaves_no_new_folder(solve_text, tmp_path):
     with pytest.raises(InputError):
         solve_text(SMALL_RUN, TOO_LITTLE, out=tmp_path / "new/deeper")
     assert not (tmp_path / "new").exists()
+
+
+def test_a_solution_whose_folder_was_reused_says_so(solve_text):
+    first = solve_text(SMALL_RUN)
+    solve_text(SMALL_RUN, {"simulation.seed": 1})
+    with pytest.raises(MultiarcError, match="no longer holds this solution"):
+        first.arc("T89")
 
 
 def test_a_new_result_replaces_the_old_one_and_nothing_else(solve_text, small_solution, tmp_path):
@@ -88,6 +95,13 @@ def test_a_new_result_replaces_the_old_one_and_nothing_else(solve_text, small_so
             "priors.field: .* not positive definite",
         ),
         ("priors.field.parameters", ["titan.j2", "T89.cassini.x"], "all global or all in one arc"),
+        ("arcs.T89.impulses.kcik.enabled", False, "no impulse or stochastic acceleration 'kcik'"),
+        ("parameters.titan.j2.sigma", 1e-9, "priors.field: titan.j2: already has a sigma"),
+        ("parameters.rhea.gm.value", "-154 km3/s2", "rhea.gm must not be negative"),
+        ("parameters.rhea.gm", "consider", "rhea.gm is considered, so it needs a sigma"),
+        ("bodies.titna", {"naif_id": 606, "gm": "9000 km3/s2"}, "naif_id 606 is used twice"),
+        ("bodies.rhea.state", ["1 km"] * 6, "a time and six quantities"),
+        ("ground.without", "tropo", "did you mean 'troposphere'"),
         ("remove", "simulation", r"needs \[simulation\]"),
     ],
 )

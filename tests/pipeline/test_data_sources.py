@@ -142,12 +142,24 @@ def test_moons_may_be_fixed_to_the_ephemeris_of_an_earlier_run(source, solve_tex
         ({"center": "saturn"}, "the file's center is 'TITAN', but the run file says 'saturn'"),
         ({"frame": "ECLIPJ2000"}, "the file's frame is 'EME2000'"),
         ({"time_scale": "TDB"}, "TIME_SYSTEM is UTC, but time_scale says TDB"),
-        ({"target": "titan"}, "arc T88 has no data"),
+        ({"target": "titan"}, "no record is used|has no data"),
     ],
 )
 def test_a_run_file_may_not_contradict_its_data(keys, message, source, solve_text, tmp_path):
     with pytest.raises(InputError, match=message):
         solve_text(REFIT, {"data.flight": written("oem", source, tmp_path) | keys})
+
+
+def test_a_wrong_centre_is_not_passed_off_as_noise(source, solve_text, tmp_path):
+    keys = written("csv", source, tmp_path) | {"center": "saturn"}
+    with pytest.warns(RuntimeWarning, match="The model does not fit flight"):
+        solve_text(REFIT, {"data.flight": keys, "remove": "parameters.titan.state"})
+
+
+def test_the_same_samples_may_not_count_twice(source, solve_text, tmp_path):
+    keys = written("csv", source, tmp_path)
+    with pytest.raises(InputError, match="would count twice"):
+        solve_text(REFIT, {"data.flight": keys, "data.again": keys | {"type": "position"}})
 
 
 def test_two_states_for_one_time_are_refused(source, solve_text, tmp_path):

@@ -7,7 +7,7 @@ from support import SMALL_RUN, problem_from
 
 from multiarc.pipeline import schema
 from multiarc.pipeline.files import examples
-from multiarc.pipeline.run_file import load_run, parse_setting
+from multiarc.pipeline.run_file import load_run, parse_setting, parse_settings
 
 
 @pytest.mark.parametrize(
@@ -16,6 +16,30 @@ from multiarc.pipeline.run_file import load_run, parse_setting
 )
 def test_settings(setting, expected):
     assert parse_setting(setting) == ("a.b", expected)
+
+
+def test_removals_add_up():
+    assert parse_settings(["remove=a", "b=1", 'remove=["c"]', "b=2"]) == {
+        "remove": ["a", "c"],
+        "b": 2,
+    }
+
+
+def test_a_new_sigma_frees_an_inherited_fixed_parameter():
+    run = load_run("tour", None, {"parameters.phoebe.state.sigma": "1 km"}).run
+    assert run.parameters["phoebe.state"].role is None
+
+
+def test_coefficients_keep_their_meaning_in_either_normalisation(tmp_path):
+    settings = {"bodies.titan.normalized": True, "parameters.titan.j3.sigma": "1e-6 normalized"}
+    settings |= {"bodies.titan.normalized_gravity.j4": 1e-6}
+    for normalized, factors in ((True, (5**-0.5, 1, 1)), (False, (1, 7**0.5, 3))):
+        problem = problem_from(
+            SMALL_RUN, tmp_path, settings | {"bodies.titan.normalized": normalized}
+        )
+        truth, sigmas = problem.globals.truth, {p.name: p.sigma for p in problem.globals.parameters}
+        found = (truth["titan.j2"] / 33.089e-6, sigmas["titan.j3"] / 1e-6, truth["titan.j4"] / 1e-6)
+        assert found == pytest.approx(factors)
 
 
 def test_a_name_beats_its_group_which_beats_a_wildcard(tmp_path):
@@ -44,7 +68,7 @@ def test_an_arc_carries_only_the_globals_that_it_touches(tmp_path):
 
 @pytest.mark.parametrize("name", examples())
 def test_examples_fit_the_schema(name):
-    assert load_run(name, None, {}).run.data
+    assert load_run(name, None, {}).run.title
 
 
 def test_the_reference_describes_every_key():

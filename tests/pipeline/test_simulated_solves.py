@@ -88,6 +88,37 @@ def test_a_simulated_truth_is_recovered_within_its_covariance(solve_text, record
         assert low < sum(squares) < high
 
 
+@pytest.mark.parametrize(
+    ("name", "value", "sigma", "unit"),
+    [("rhea.gm", 153.95, 2.0, "km3/s2"), ("T89.cassini.kick.y", 0.0, 1e-6, "km/s")],
+)
+def test_a_consider_sigma_is_what_an_error_of_one_sigma_does(
+    name, value, sigma, unit, solve_text, simulate_text
+):
+    # The observations are simulated once, so that only the solver's own value changes.
+    simulate_text(SMALL_RUN)
+    keys = [
+        "simulation",
+        "data.trajectory.every",
+        *(f"data.astrometry.{k}" for k in ("every", "start", "stop")),
+    ]
+    settings = {"remove": keys, "estimator.tolerance": 1e-3}
+    for source in ("trajectory", "astrometry"):
+        settings[f"data.{source}"] = {"format": "csv", "files": f"files/*-{source}-*.csv"}
+
+    def solved(role, offset):
+        rule = {"role": role, "value": f"{value + offset} {unit}", "sigma": f"{sigma} {unit}"}
+        return solve_text(SMALL_RUN, settings | {f"parameters.{name}": rule}).parameters
+
+    considered, shifted = solved("consider", 0), solved("fixed", sigma)
+    assert considered.attrs["simulated"]
+    shift = ((shifted.value - considered.value) / considered.sigma).values
+    added = (considered.consider_covariance - considered.covariance).values
+    assert np.abs(shift).max() > 0.1
+    expected = added / np.outer(considered.sigma, considered.sigma)
+    assert np.abs(np.outer(shift, shift) - expected).max() < 0.02 * expected.max()
+
+
 def test_a_wild_start_is_damped_and_ends_at_the_same_solution(solve_text, small_solution):
     errors = {
         "simulation.start_errors.*.cassini.velocity": "3 km/s",

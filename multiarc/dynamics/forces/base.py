@@ -21,6 +21,7 @@ class Points:
     velocity: Floats
     # (n, bodies, 3), in the order of the system's bodies.
     bodies: Floats
+    body_velocities: Floats
 
     @property
     def et(self) -> Floats:
@@ -40,6 +41,11 @@ class Acceleration:
     by_velocity: Floats | None = None
     by_body: dict[int, Floats] = field(default_factory=dict)
     by_parameter: dict[str, Floats] = field(default_factory=dict)
+
+
+def outer(a: Floats, b: Floats) -> Floats:
+    """(n, 3, 3) from two arrays (n, 3)."""
+    return a[:, :, None] * b[:, None, :]
 
 
 class Force(Protocol):

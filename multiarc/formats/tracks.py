@@ -1,0 +1,93 @@
+"""What every reader of radio tracking returns. Times are TT, on the stations' clocks."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+from multiarc.arrays import Floats, Ints
+from multiarc.astro.time import Times
+
+Kind = Literal["doppler", "one_way_doppler", "range"]
+
+# Frequencies in each band are these multiples of one channel frequency (DSN handbook 810-005).
+UPLINK_FACTORS = {"S": 221, "X": 749, "Ka": 3599}
+DOWNLINK_FACTORS = {"S": 240, "X": 880, "Ka": 3344}
+
+
+def standard_turnaround(uplink_band: str, downlink_band: str) -> float:
+    return DOWNLINK_FACTORS[downlink_band] / UPLINK_FACTORS[uplink_band]
+
+
+def band_of(hertz: float) -> str | None:
+    limits = {"S": (2.0e9, 2.4e9), "X": (7.1e9, 8.6e9), "Ka": (3.1e10, 3.5e10)}
+    return next((band for band, (low, high) in limits.items() if low < hertz < high), None)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """All that the records of one pass have in common.
+
+    `spacecraft` is as the file writes it. A one-way channel has no transmitter, and may know its
+    `oscillator_hz`. `modulus` is in range units.
+    """
+
+    kind: Kind
+    spacecraft: str
+    receiver: str
+    transmitter: str | None
+    uplink_band: str | None
+    downlink_band: str | None
+    turnaround: float | None = None
+    count_s: float = 0.0
+    modulus: float | None = None
+    oscillator_hz: float | None = None
+    receive_delay_s: float = 0.0
+    transmit_delay_s: float = 0.0
+
+    @property
+    def bands(self) -> str:
+        return "/".join(filter(None, (self.uplink_band, self.downlink_band)))
+
+    @property
+    def route(self) -> str:
+        three_way = self.transmitter not in (None, self.receiver)
+        return f"{self.transmitter} to {self.receiver}" if three_way else self.receiver
+
+
+@dataclass(frozen=True)
+class Track:
+    """Mean received frequencies in Hz at the middles of their counts, or range units at reception.
+
+    `strengths` is the ranging signal over noise in dB-Hz, or NaN. `where` is how messages name a
+    row, given its entry of `records`.
+    """
+
+    channel: Channel
+    times: Times
+    values: Floats
+    strengths: Floats
+    where: str
+    records: Ints
+
+
+@dataclass(frozen=True)
+class RampTable:
+    """One station's ramps: each starts at a frequency in Hz and climbs at a rate in Hz/s."""
+
+    station: str
+    starts: Times
+    stops: Times
+    frequencies: Floats
+    rates: Floats
+    where: str
+    records: Ints
+
+
+@dataclass
+class TrackingFile:
+    """`unused` counts, by reason, the records that are in neither list."""
+
+    tracks: list[Track] = field(default_factory=list)
+    ramps: list[RampTable] = field(default_factory=list)
+    unused: Counter[str] = field(default_factory=Counter)
+    simulated: bool = False

@@ -1,0 +1,68 @@
+"""What a correction to the light time must provide."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from multiarc.arrays import Floats
+from multiarc.dynamics.geometry import Geometry
+from multiarc.estimation.parameters import Parameter, Values
+from multiarc.measurements.cards import Card
+from multiarc.measurements.light_time import Leg
+from multiarc.measurements.sky import Sky
+from multiarc.measurements.stations import Station
+
+
+@dataclass(frozen=True)
+class Link:
+    """A signal's way through one pass. Without a transmitter, it starts at the spacecraft.
+
+    The frequencies are nominal. Range follows the modulation, so it `is_group` delay, where
+    Doppler follows the phase. The delays lie between each antenna and its station's clock.
+    """
+
+    sky: Sky
+    craft: str
+    planet: str
+    receiver: Station
+    transmitter: Station | None
+    downlink_hz: float
+    uplink_hz: float
+    is_group: bool
+    receive_delay_s: float
+    transmit_delay_s: float
+    cards: tuple[Card, ...]
+    corrections: tuple[str, ...]
+
+    @property
+    def stations(self) -> list[Station]:
+        return [station for station in (self.receiver, self.transmitter) if station]
+
+    def dispersion(self, leg: Leg) -> float:
+        """1 / frequency^2, signed as a plasma acts: it delays groups and advances phases."""
+        frequency = self.uplink_hz if leg.is_uplink else self.downlink_hz
+        return (1.0 if self.is_group else -1.0) / frequency**2
+
+
+@dataclass(frozen=True)
+class Delay:
+    """Seconds of total light time: `fixed`, plus each partial times its parameter's value.
+
+    `fixed_partials` are those of `fixed` itself.
+    """
+
+    fixed: Floats | float = 0.0
+    partials: Mapping[str, Floats] = field(default_factory=dict)
+    fixed_partials: Mapping[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`delay` gives its effect on one leg. It is linear in the `parameters` that a link has."""
+
+    delay: Callable[[Link, Leg, Geometry, Values], Delay]
+    parameters: Callable[[Link], list[Parameter]] = lambda _: []
+
+
+def parameter_group(group: str, keys: str | tuple[str, ...], unit: str) -> list[Parameter]:
+    """Offsets that start at zero."""
+    return [Parameter(f"{group}.{key}", unit, 0.0, groups=(group,)) for key in keys]

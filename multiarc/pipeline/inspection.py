@@ -1,0 +1,105 @@
+"""Says what a file holds."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from multiarc.astro.spk import is_spk, open_ephemerides
+from multiarc.astro.time import Times, format_clock_times, format_span, format_time
+from multiarc.errors import InputError
+from multiarc.formats.csv_states import read_csv_states
+from multiarc.formats.eop import read_eop
+from multiarc.formats.horizons import read_horizons
+from multiarc.formats.media_cards import read_cards
+from multiarc.formats.odf import is_odf
+from multiarc.formats.oem import read_oem
+from multiarc.formats.states import StateTable
+from multiarc.formats.text import read_bytes, read_text
+from multiarc.formats.xyzv import read_xyzv
+from multiarc.pipeline.read_tracking import read_tracking_file
+
+
+def describe(path: Path) -> list[str]:
+    """The format is told from the contents, and only xyzv and CSV from the name."""
+    if is_odf(read_bytes(path)):
+        return ["Orbit Data File (TRK-2-18)", *_tracking(path)]
+    if is_spk(path):
+        with open_ephemerides([path]) as kernel:
+            spans = [(body, span) for body in kernel.bodies for span in kernel.coverage(body)]
+        return ["SPK", *(f"body {body}: {format_span(*span)}" for body, span in spans)]
+    text, suffix = read_text(path).upper(), Path(path.name.lower().removesuffix(".gz")).suffix
+    if "CCSDS_TDM_VERS" in text or "<TDM" in text:
+        return ["CCSDS Tracking Data Message", *_tracking(path)]
+    if "CCSDS_OEM_VERS" in text or "<OEM" in text:
+        return ["CCSDS Orbit Ephemeris Message", *_states(read_oem(path, None))]
+    if "$$SOE" in text:
+        return ["Horizons vectors", *_states(read_horizons(path, None))]
+    if "EOPUT1" in text:
+        days = read_eop([path]).tt
+        return ["JPL Earth orientation file", f"{len(days)} days: {format_span(days[0], days[-1])}"]
+    if "ADJUST" in text:
+        return ["Media calibration cards (TRK-2-23)", *_cards(path)]
+    if suffix == ".xyzv":
+        return ["xyzv trajectory", *_states(read_xyzv(path, None))]
+    if suffix in (".csv", ".tsv"):
+        return ["Table of states", *_states(read_csv_states(path, None))]
+    raise InputError(f"{path}: not an ODF, TDM, OEM, SPK, EOP, card, Horizons, xyzv or CSV file")
+
+
+def _utc_span(times: Times) -> str:
+    first, last = format_clock_times(times[np.argsort(times.et)[[0, -1]]])
+    return f"{first} to {last} UTC"
+
+
+def _unused(counts: Counter[str] | dict[str, int]) -> Iterator[str]:
+    return (f"not usable: {count} {why}" for why, count in counts.items() if count)
+
+
+def _tracking(path: Path) -> Iterator[str]:
+    read = read_tracking_file(path)
+    if read.simulated:
+        yield "SIMULATED data"
+    for track in read.tracks:
+        channel = track.channel
+        ways = (
+            "one"
+            if not channel.transmitter
+            else "two"
+            if channel.transmitter == channel.receiver
+            else "three"
+        )
+        kind = "range" if channel.kind == "range" else f"Doppler of {channel.count_s:g} s"
+        yield (
+            f"{len(track.values)} {ways}-way {kind}, {channel.bands or 'bands not stated'}, "
+            f"{channel.route}, spacecraft {channel.spacecraft}: {_utc_span(track.times)}"
+        )
+    for table in read.ramps:
+        span = _utc_span(Times.joined([table.starts, table.stops]))
+        yield f"{len(table.rates)} ramps of {table.station}: {span}"
+    yield from _unused(read.unused)
+
+
+def _states(tables: list[StateTable]) -> Iterator[str]:
+    for table in tables:
+        said = {"of": table.target, "from": table.center, "in": table.frame}
+        about = "".join(f" {word} {name}" for word, name in said.items() if name)
+        span = (
+            f": {format_span(table.times.et.min(), table.times.et.max())}"
+            if len(table.times)
+            else ""
+        )
+        kind = "states" if table.values.shape[1] == 6 else "positions"
+        yield f"{len(table.times)} {kind}{about}{span}"
+        yield from (*_unused(table.unused), *table.notes)
+
+
+def _cards(path: Path) -> Iterator[str]:
+    cards, unused = read_cards(path)
+    for medium, site in sorted({(card.medium, card.site) for card in cards}):
+        own = [card for card in cards if (card.medium, card.site) == (medium, site)]
+        start, stop = min(card.start for card in own), max(card.stop for card in own)
+        span = " to ".join(format_time(et, "UTC") for et in (start, stop))
+        yield f"{len(own)} {medium} cards for {site}: {span} UTC"
+    yield from _unused(unused)

@@ -1,0 +1,206 @@
+import numpy as np
+import pytest
+
+from multiarc import InputError
+from multiarc.astro.time import format_clock_times, parse_time
+from multiarc.formats.eop import read_eop
+from multiarc.formats.media_cards import read_cards
+from multiarc.formats.odf import decode_odf
+from multiarc.formats.odf_tracks import read_odf
+from multiarc.formats.tdm import read_tdm
+from multiarc.measurements.cards import calibration
+from multiarc.measurements.stations import find_station
+from multiarc.pipeline.inspection import describe
+
+T11 = "t11/S18TIGM2006_058_0005X25MV1.ODF"
+# Invented numbers, in the DSN's layout.
+TDM = """CCSDS_TDM_VERS = 1.0
+META_START
+TIME_SYSTEM = UTC
+STOP_TIME = 2014-312T19:00:00
+PARTICIPANT_1 = DSS-25
+PARTICIPANT_2 = CAS
+PATH = 1,2
+META_STOP
+DATA_START
+TRANSMIT_FREQ_1 = 2014-312T18:00:00 7175000000
+TRANSMIT_FREQ_RATE_1 = 2014-312T18:00:00 2
+TRANSMIT_FREQ_RATE_1 = 2014-312T18:10:00 -1
+TRANSMIT_FREQ_1 = 2014-312T18:30:00 7175000500
+DATA_STOP
+META_START
+TIME_SYSTEM = UTC
+PARTICIPANT_1 = DSS 25
+PARTICIPANT_2 = CAS
+PARTICIPANT_3 = DSS-34
+PATH = 1,2,3
+INTEGRATION_INTERVAL = 60
+INTEGRATION_REF = END
+FREQ_OFFSET = 8429000000
+META_STOP
+DATA_START
+RECEIVE_FREQ_3 = 2014-312T21:01:00 12.5
+DATA_STOP
+"""
+CARDS = """# invented
+ADJUST(ALL)BY NRMPOW( 0.1, 0.02,
+   0.003)MODEL(WET NUPART)FROM(06/02/27,06:00)TO(06/02/27,18:00:00)DSN(C10). # a remark.
+ADJUST(ALL) BY CONST(0.5) MODEL(WET NUPART) FROM(72/01/01,00:00) TO(48/01/01,00:00) DSN(025).
+ADJUST(VLBI)BY NRMPOW(1)MODEL(CHPART)FROM(06/02/27,06:00)TO(06/02/27,18:00)DSN(C10)SCID(82).
+"""
+
+
+def test_every_record_of_an_odf_against_its_published_dump(real_data):
+    odf = decode_odf(real_data / "odf/odf07155.odf")
+    lines = [line.split() for line in (real_data / "odf/odf07155.txt").read_text().splitlines()]
+    dump = np.array([line for line in lines if len(line) == 19 and line[0][0].isdigit()], float)
+    data = odf.observations
+    whole = "format receiver transmitter network type downlink_band uplink_band reference_band"
+    whole += " invalid item_15 spacecraft item_17"
+    ours = [
+        data["seconds"] + data["milliseconds"] / 1e3,
+        data["downlink_delay_ns"] / 1e9,
+        data["observable"] + data["observable_billionths"] / 1e9,
+        *(data[name] for name in whole.split()),
+        data["reference_millihertz"] / 1e3,
+        *(data[name] for name in ("item_20", "item_21", "uplink_delay_ns")),
+    ]
+    assert dump.shape == (2228, 19)
+    np.testing.assert_allclose(np.column_stack(ours), dump, rtol=3e-16, atol=1e-12)
+
+    ramps = np.array([line for line in lines if len(line) == 5 and "." in line[1]], float)
+    tables = read_odf(real_data / "odf/odf07155.odf").ramps
+    for table in tables:
+        own = ramps[ramps[:, 0] == int(table.station[4:])]
+        np.testing.assert_allclose(
+            np.column_stack([table.rates, table.frequencies]), own[:, 2:4], 3e-16
+        )
+        np.testing.assert_array_equal(table.stops.et - table.starts.et, own[:, 4] - own[:, 1])
+    assert sum(len(table.rates) for table in tables) == len(ramps)
+
+
+def test_the_first_record_of_t11(real_data):
+    read = read_odf(real_data / T11)
+    track = min(read.tracks, key=lambda track: track.records[0])
+    assert track.values[0] == pytest.approx(7174563144 * 880 / 749 + 73.031441688, abs=2e-6)
+    assert format_clock_times(track.times[:1]) == ["2006-02-27T03:05:39"]
+    assert (track.channel.transmit_delay_s, track.channel.count_s) == (77e-6, 1)
+    assert sum(len(track.values) for track in read.tracks) == 79903
+
+
+def test_one_way_doppler_of_an_odf_is_at_sky_frequency(real_data):
+    track = next(
+        t for t in read_odf(real_data / "odf/odf07155.odf").tracks if not t.channel.transmitter
+    )
+    assert track.channel.oscillator_hz == pytest.approx(2299812417 * 880 / 240)
+    assert abs(track.values[0] / track.channel.oscillator_hz - 1) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda raw: raw[:40_000], "cut short after record 1111"),
+        (lambda raw: raw[:3600] + raw[3636:], "record 79908: .* lost or added"),
+        (lambda raw: raw + raw, "another ODF follows"),
+        (lambda raw: raw[:3616] + b"\x20" + raw[3617:], "record 101: has format 1"),
+    ],
+)
+def test_a_damaged_odf_is_named_with_its_record(damage, message, real_data, tmp_path):
+    (tmp_path / "bad.odf").write_bytes(damage((real_data / T11).read_bytes()))
+    with pytest.raises(InputError, match=rf"bad\.odf.*{message}"):
+        read_odf(tmp_path / "bad.odf")
+
+
+@pytest.mark.parametrize(
+    ("name", "records", "ramps", "unused"),
+    [
+        ("EXCERPT_20050240130SC82DSS14.tdm", 11, 0, 0),
+        ("EXCERPT_20143121750SC82DSS25.tdm", 0, 3, 2),
+        *((f"TDMExample2.{form}", 6, 0, 0) for form in ("txt", "xml")),
+        *((f"TDMExample4.{form}", 5, 6, 0) for form in ("txt", "xml")),
+        *((f"TDMExample6.{form}", 0, 0, 20) for form in ("txt", "xml")),
+    ],
+)
+def test_every_record_of_the_published_tdms_is_read_or_counted(
+    name, records, ramps, unused, real_data
+):
+    read = read_tdm(real_data / "ccsds" / name)
+    assert sum(len(track.values) for track in read.tracks) == records
+    assert sum(len(table.rates) for table in read.ramps) == ramps
+    assert read.unused.total() == unused
+
+
+def test_values_of_the_published_tdms(real_data):
+    for form in ("txt", "xml"):
+        (track,) = read_tdm(real_data / f"ccsds/TDMExample2.{form}").tracks
+        assert track.values[0] == 32021035200.0 - 409.2735
+        assert (track.channel.downlink_band, track.channel.oscillator_hz) == ("Ka", 32023442781.733)
+    (track,) = read_tdm(real_data / "ccsds/EXCERPT_20050240130SC82DSS14.tdm").tracks
+    assert (track.channel.modulus, track.values[1], track.strengths[4]) == (
+        2**25,
+        33321725.216631457,
+        -0.430672884,
+    )
+
+
+def test_ramps_and_time_tags_of_a_tdm(tmp_path):
+    (tmp_path / "a.tdm").write_text(TDM)
+    read = read_tdm(tmp_path / "a.tdm")
+    (ramps,), (track,) = read.ramps, read.tracks
+    assert (ramps.frequencies - 7175e6).tolist() == [0, 1200, 500]
+    assert ramps.rates.tolist() == [2, -1, -1]
+    assert format_clock_times(ramps.stops)[-1] == "2014-11-08T19:00:00"
+    assert (track.channel.route, track.values[0]) == ("DSS-25 to DSS-34", 8429000012.5)
+    assert format_clock_times(track.times) == ["2014-11-08T21:00:30"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("12.5\nDATA_STOP\n", "12.5\n", "segment at line 15: cut short"),
+        ("12.5", "12,5", "line 26: '12,5' is not a finite number"),
+        ("FREQ_OFFSET = 8429000000\n", "", "line 25: .* not a sky frequency"),
+        ("INTEGRATION_REF = END\n", "", "segment at line 15: INTEGRATION_REF is missing"),
+        ("21:01:00 ", "21:61:00 ", "line 26: .* not a time of that day"),
+    ],
+)
+def test_a_damaged_tdm_is_named_with_its_line(old, new, message, tmp_path):
+    (tmp_path / "a.tdm").write_text(TDM.replace(old, new))
+    with pytest.raises(InputError, match=rf"a\.tdm, {message}"):
+        read_tdm(tmp_path / "a.tdm")
+
+
+def test_cards(tmp_path):
+    (tmp_path / "a.tro").write_text(CARDS)
+    cards, unused = read_cards(tmp_path / "a.tro")
+    et = np.array([parse_time(f"2006-02-27T{hour}:00 UTC") for hour in ("06", "15", "19")])
+    for station, constant in (("DSS-25", 0.5), ("DSS-14", 0)):
+        found = calibration(cards, "wet", find_station(station, 0), et)
+        assert found - constant == pytest.approx([0.083, 0.11075, 0])
+    assert unused == {"for VLBI only": 1}
+    (tmp_path / "a.tro").write_text(CARDS.replace("DSN(C10). #", "DSN(C10) #"))
+    with pytest.raises(InputError, match=r"a\.tro, line 2: expected one ADJUST"):
+        read_cards(tmp_path / "a.tro")
+
+
+def test_eop_refuses_times_that_it_does_not_cover(real_data):
+    series = read_eop([real_data / "t11/S18TIGE2005_141_2006_142.EOP"])
+    with pytest.raises(InputError, match=r"142\.EOP \(2005-05-21.* no Earth orientation for 2007"):
+        series.to_j2000(np.array([parse_time("2007-01-01 TDB")]))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        (T11, "64 two-way range, X/X, DSS-25, spacecraft -82: 2006-02-27T03:10:59 to"),
+        ("odf/mess_rs_09121_121_odf.dat", "22 ramps of DSS-25"),
+        ("t11/S18TIGE2006_032_2006_059.TRO", "56 wet cards for C40"),
+        ("t11/S18TIGE2006_032_2006_059.ION", "ionosphere cards for C60"),
+        ("t11/S18TIGE2005_141_2006_142.EOP", "367 days"),
+        ("ccsds/OEMExample3.txt", "3 states of MARS GLOBAL SURVEYOR"),
+        ("ccsds/TDMExample6.xml", "not usable: 4 ANGLE_1 records"),
+        ("spice/130212AP_SK_13043_13058.bsp", "body -82: 2013-02-12T00:00:00 to 2013-02-27"),
+    ],
+)
+def test_inspection(name, words, real_data):
+    assert words in "\n".join(describe(real_data / name))
