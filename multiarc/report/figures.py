@@ -13,6 +13,7 @@ from multiarc.pipeline.solution import Solution
 
 _COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c510a")
 _AXES = {"R": "radial", "T": "along track", "N": "normal"}
+_HOURS = "hours from the flyby, or from the arc's start"
 _J2000 = np.datetime64("2000-01-01T12:00:00")
 # Keeps the page quick. Rejected points are always drawn.
 _MOST_POINTS = 30_000
@@ -129,7 +130,7 @@ def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figu
     title += f" (every {stride}th)" if stride > 1 else ""
     if found[0]["flown"]:
         plot, times = (
-            _figure(title, "hours from the flyby, or from the arc's start", unit),
+            _figure(title, "reception, " * bool(found[0]["link"]) + _HOURS, unit),
             seconds / 3600,
         )
     else:
