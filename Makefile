@@ -3,13 +3,16 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark catalog
+.PHONY: demo test monte-carlo lint benchmark catalog
 
 demo: .venv/installed
 	$(BIN)/multiarc demo
 
 test: .venv/installed-dev
 	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest
+
+monte-carlo: .venv/installed-dev
+	MULTIARC_MONTE_CARLO_RUNS=100 $(BIN)/python -m pytest -s -k monte_carlo
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -56,6 +56,8 @@ def main() -> None:
         for name, arguments in {
             "tour": ["solve", "tour", "--data", options.data, *common],
             "demo": ["demo", *common],
+            "t11": ["solve", "t11", "--data", options.data, *common],
+            "t107": ["solve", "t107", *common],
             "altimetry-states": ["solve", "altimetry-states", *common],
         }.items():
             runs = [measure(arguments, environment) for _ in range(options.repeats)]

@@ -7,13 +7,17 @@ from multiarc._version import __version__
 from multiarc.errors import InputError, MultiarcError
 
 if TYPE_CHECKING:
-    from multiarc.api import solve
+    from multiarc.api import covariance, solve
     from multiarc.pipeline.solution import Solution
 
-__all__ = ["InputError", "MultiarcError", "Solution", "__version__", "solve"]
+__all__ = ["InputError", "MultiarcError", "Solution", "__version__", "covariance", "solve"]
 
 # Imported on first use, so that `multiarc --help` and the workers start quickly.
-_LAZY = {"solve": "multiarc.api", "Solution": "multiarc.pipeline.solution"}
+_LAZY = {
+    "covariance": "multiarc.api",
+    "solve": "multiarc.api",
+    "Solution": "multiarc.pipeline.solution",
+}
 
 
 def __getattr__(name: str) -> Any:

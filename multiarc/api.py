@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,18 @@ if TYPE_CHECKING:
 
     from multiarc.pipeline.problem import Problem
     from multiarc.pipeline.solution import Solution
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to run, and where."""
+
+    run: str
+    data: Path | None
+    settings: Mapping[str, Any]
+    client: "Client | str | None"
+    workers: int | None
+    covariance_only: bool = False
 
 
 def solve(
@@ -38,26 +51,42 @@ def solve(
     Bad input raises InputError and leaves `out` as it was. A run that does not converge is still
     written, with a warning; see `Solution.converged`.
     """
+    return _run(run, data, out, settings, client, workers, covariance_only=False)
+
+
+def covariance(
+    run: str | PathLike[str],
+    *,
+    data: str | PathLike[str] | None = None,
+    out: str | PathLike[str] = "out",
+    settings: Mapping[str, Any] | None = None,
+    client: "Client | str | None" = None,
+    workers: int | None = None,
+) -> "Solution":
+    """As `solve`, but find only the uncertainties that the run's schedule and sigmas give."""
+    return _run(run, data, out, settings, client, workers, covariance_only=True)
+
+
+def _run(
+    run: str | PathLike[str],
+    data: str | PathLike[str] | None,
+    out: str | PathLike[str],
+    settings: Mapping[str, Any] | None,
+    client: "Client | str | None",
+    workers: int | None,
+    covariance_only: bool,
+) -> "Solution":
     folder = None if data is None else Path(data).expanduser()
-    solution = solve_showing(
-        Progress(), os.fspath(run), folder, Path(out).expanduser(), settings or {}, client, workers
-    )
+    request = Request(os.fspath(run), folder, settings or {}, client, workers, covariance_only)
+    solution = solve_showing(Progress(), request, Path(out).expanduser())
     for warning in solution.summary["warnings"]:
-        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        warnings.warn(warning, RuntimeWarning, stacklevel=3)
     return solution
 
 
-def solve_showing(
-    progress: Progress,
-    run: str,
-    data: Path | None,
-    out: Path,
-    settings: Mapping[str, Any],
-    client: "Client | str | None",
-    workers: int | None,
-) -> "Solution":
+def solve_showing(progress: Progress, request: Request, out: Path) -> "Solution":
     with ExitStack() as outputs:
-        with _prepared(progress, run, data, settings, client, workers) as (problem, connected):
+        with _prepared(progress, request) as (problem, connected):
             from multiarc.pipeline.job import run_job
             from multiarc.pipeline.solution import Solution
             from multiarc.report.page import write_report
@@ -69,16 +98,8 @@ def solve_showing(
     return Solution(out)
 
 
-def simulate_showing(
-    progress: Progress,
-    run: str,
-    data: Path | None,
-    out: Path,
-    settings: Mapping[str, Any],
-    client: "Client | str | None",
-    workers: int | None,
-) -> dict[str, int]:
-    with _prepared(progress, run, data, settings, client, workers) as (problem, connected):
+def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[str, int]:
+    with _prepared(progress, request) as (problem, connected):
         from multiarc.pipeline.job import run_simulation
 
         with staged(out, simulation_files(out)) as scratch:
@@ -86,29 +107,22 @@ def simulate_showing(
 
 
 @contextmanager
-def _prepared(
-    progress: Progress,
-    run: str,
-    data: Path | None,
-    settings: Mapping[str, Any],
-    client: "Client | str | None",
-    workers: int | None,
-) -> Iterator[tuple["Problem", "Client"]]:
+def _prepared(progress: Progress, request: Request) -> Iterator[tuple["Problem", "Client"]]:
     def compiling() -> None:
         progress.note(
             "Compiling the numerical kernels. This happens once, and takes under a minute."
         )
         progress.stage("Compiling")
 
-    source = load_run(run, data, settings)
+    source = load_run(request.run, request.data, request.settings)
     progress.stage("Reading and checking the input")
-    with connect(client, workers) as connected:
+    with connect(request.client, request.workers) as connected:
         # The slow imports run while the workers start.
         from multiarc.compiled import announcing_compilation
         from multiarc.pipeline.build import build_problem
 
         with announcing_compilation(compiling):
-            problem = build_problem(source)
+            problem = build_problem(source, request.covariance_only)
             progress.note(problem.title + (" (SIMULATED data)" if problem.simulated else ""))
             if connected.dashboard_link:
                 progress.note(f"Dashboard: {connected.dashboard_link}")

@@ -6,7 +6,7 @@ from distributed import Client
 from support import SMALL_RUN
 
 import multiarc
-from multiarc.api import simulate_showing
+from multiarc.api import Request, simulate_showing
 from multiarc.pipeline.progress import Progress
 
 
@@ -46,7 +46,9 @@ def simulate_text(client, tmp_path):
     def simulate(text, settings=None):
         path, out = tmp_path / "truth.toml", tmp_path / "files"
         path.write_text(text)
-        return simulate_showing(Progress(), str(path), None, out, settings or {}, client, None)
+        return simulate_showing(
+            Progress(), Request(str(path), None, settings or {}, client, None), out
+        )
 
     return simulate
 

@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from multiarc.dynamics import system_partials
-from multiarc.dynamics.system import integrate
+from multiarc.dynamics.system_partials import chained_partials
 from multiarc.pipeline.arc_task import Shared, geometry_of
 from multiarc.pipeline.build import build_problem
 from multiarc.pipeline.run_file import load_run
@@ -68,20 +67,44 @@ correlation = [[1, 0.9], [0.9, 1]]
 "titan.gm" = "0.5 km3/s2"
 """
 
+# Two simulated flybys through an atmosphere.
+LOW_FLYBYS = """
+extends = "cassini-fitted"
+system.moons = ["titan"]
+flybys.select = ["T86", "T87"]
+simulation = {}
+
+[bodies.titan.atmosphere]
+altitudes = ["950 km", "1050 km"]
+densities = ["6.5e-10 kg/m3", "1.7e-10 kg/m3"]
+scale_height = "70 km"
+
+[defaults]
+start = "-2 h"
+stop = "2 h"
+mass = "2250 kg"
+drag_area = "21.5 m2"
+drag_coefficient = 2.1
+
+[data.flight]
+type = "state"
+format = "simulated"
+target = "cassini"
+center = "titan"
+every = "1 min"
+sigma = "1 m"
+velocity_sigma = "0.3 mm/s"
+estimate_scale = false
+
+[parameters]
+"titan.atmosphere.densities" = { sigma = "50 %" }
+"""
+
 
 def problem_from(text, folder, settings=None):
     path = folder / "run.toml"
     path.write_text(text)
     return build_problem(load_run(path, None, settings or {}))
-
-
-def chained_partials(system, values, columns, node_range, nodes):
-    chained = []
-    for track in integrate(system, values, node_range):
-        local = system_partials.across_stretch(system, values, columns, track, nodes)
-        previous = chained[-1] if track.stretch.first else None
-        chained.append(system_partials.chain(system, columns, local, previous))
-    return chained
 
 
 def arc_geometry(problem, arc, values, with_partials=True):
@@ -95,6 +118,8 @@ def difference_step(parameter, value):
     """A change that is small for the orbits, but large beside their rounding errors."""
     if re.search("relativity|k2", parameter.name):
         return 10.0
+    if parameter.positive or parameter.name.endswith("scale"):
+        return 2e-3 * value
     if parameter.unit == "km3/s2":
         return 1e-3 * value if value > 1e8 else max(3e-8 * value, 0.02)
     return {

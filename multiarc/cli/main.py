@@ -1,16 +1,20 @@
 """The `multiarc` command."""
 
+import dataclasses
 import io
 import signal
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from multiarc._version import __version__
 from multiarc.errors import InputError, MultiarcError, suggestion
+
+if TYPE_CHECKING:
+    from multiarc.api import Request
 
 EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
 
@@ -71,14 +75,42 @@ def solve(
     settings: Settings = None,
 ) -> None:
     """Solve a run file or a built-in example."""
+    _solve(_request(run, data, settings, scheduler, workers), out)
+
+
+@app.command()
+def covariance(
+    run: Run,
+    data: Data = None,
+    out: Out = Path("out"),
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+) -> None:
+    """Find the uncertainties that a run's schedule gives, with no data."""
+    request = _request(run, data, settings, scheduler, workers)
+    _solve(dataclasses.replace(request, covariance_only=True), out)
+
+
+def _request(
+    run: str,
+    data: Path | None,
+    settings: list[str] | None,
+    scheduler: str | None,
+    workers: int | None,
+) -> "Request":
+    from multiarc.api import Request
+    from multiarc.pipeline.run_file import parse_settings
+
+    return Request(run, data, parse_settings(settings or []), scheduler, workers)
+
+
+def _solve(request: "Request", out: Path) -> None:
+    from multiarc.api import solve_showing
     from multiarc.cli.terminal import Terminal
 
     with Terminal() as terminal:
-        from multiarc.api import solve_showing
-        from multiarc.pipeline.run_file import parse_settings
-
-        changes = parse_settings(settings or [])
-        solution = solve_showing(terminal, run, data, out, changes, scheduler, workers)
+        solution = solve_showing(terminal, request, out)
     terminal.show_result(solution.summary, out)
     if not solution.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
@@ -107,14 +139,11 @@ def simulate(
     settings: Settings = None,
 ) -> None:
     """Write a run's simulated observations as TDM and CSV files, with their truth."""
+    from multiarc.api import simulate_showing
     from multiarc.cli.terminal import Terminal
 
     with Terminal() as terminal:
-        from multiarc.api import simulate_showing
-        from multiarc.pipeline.run_file import parse_settings
-
-        changes = parse_settings(settings or [])
-        written = simulate_showing(terminal, run, data, out, changes, scheduler, workers)
+        written = simulate_showing(terminal, _request(run, data, settings, scheduler, workers), out)
     print(f"Wrote {sum(written.values()):,} SIMULATED records in {len(written)} files to {out}")
 
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from multiarc.pipeline.progress import Iteration, Progress
-from multiarc.report import wording
+from multiarc.report import tables, wording
 
 _MOST_PARAMETERS = 30
 
@@ -18,6 +18,8 @@ class Terminal(Progress):
 
     def __init__(self) -> None:
         self._console = Console(markup=False, highlight=False, emoji=False)
+        if not self._console.is_terminal:
+            self._console.width = 200
         self._bar = bars.Progress(
             bars.SpinnerColumn(),
             bars.TextColumn("{task.description}", markup=False),
@@ -64,6 +66,9 @@ class Terminal(Progress):
         if summary["parameters"]:
             self._console.print(_parameter_table(summary))
             self.note("")
+        if 0 < len((mapped := tables.mapping_rows(summary))[1]) <= _MOST_PARAMETERS:
+            self._console.print(_drawn(mapped))
+            self.note("")
         for line in [*wording.findings(summary), *summary["notes"], *summary["warnings"]]:
             self.note(line)
         self.note(f"{wording.verdict(summary)} The report is {out / 'report.html'}")
@@ -81,17 +86,22 @@ def _parameter_table(summary: dict[str, Any]) -> Table:
             or n.partition(".")[0] in summary["orbits"]
         ]
     names = names[:_MOST_PARAMETERS]
-    header, rows = wording.parameter_rows(summary, names)
     left_out = len(parameters) - len(names)
-    table = Table(
-        box=None,
-        caption=f"and {left_out} more in summary.json" if left_out else None,
-        caption_justify="left",
-        pad_edge=False,
+    rows = tables.parameter_rows({name: parameters[name] for name in names})
+    return _drawn(rows, f"and {left_out} more in summary.json" if left_out else None)
+
+
+def _drawn(contents: tables.Rows, caption: str | None = None) -> Table:
+    (header, rows), table = (
+        contents,
+        Table(box=None, caption=caption, caption_justify="left", pad_edge=False),
     )
     for title in header:
         table.add_column(
-            title, justify="left" if title in ("parameter", "unit") else "right", overflow="fold"
+            title,
+            justify="right" if "sigma" in title or title == "value" else "left",
+            overflow="fold",
+            no_wrap=title == header[0],
         )
     for row in rows:
         table.add_row(*row)

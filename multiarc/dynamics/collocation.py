@@ -19,10 +19,10 @@ TERMS = NODES + 2
 _ROOTS, _GAUSS_WEIGHTS = legendre.leggauss(NODES)
 # The nodes and then the end, as fractions of a panel.
 FRACTIONS = np.append((_ROOTS + 1) / 2, 1.0)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_ROOTS, NODES - 1))
+TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_ROOTS, NODES - 1))
 # Chebyshev series (TERMS, NODES) of each node's Lagrange polynomial, integrated once and twice.
-_ONCE = np.vstack([chebyshev.chebint(_TO_CHEBYSHEV, 1, lbnd=-1, scl=0.5), np.zeros(NODES)])
-_TWICE = chebyshev.chebint(_TO_CHEBYSHEV, 2, lbnd=-1, scl=0.5)
+_ONCE = np.vstack([chebyshev.chebint(TO_CHEBYSHEV, 1, lbnd=-1, scl=0.5), np.zeros(NODES)])
+_TWICE = chebyshev.chebint(TO_CHEBYSHEV, 2, lbnd=-1, scl=0.5)
 # Those integrals at FRACTIONS.
 VELOCITY_WEIGHTS, POSITION_WEIGHTS = (
     chebyshev.chebvander(2 * FRACTIONS - 1, TERMS - 1) @ series for series in (_ONCE, _TWICE)
@@ -82,23 +82,21 @@ class Panels(HoldsArrays):
 
 def velocity_errors(lengths: Floats, accelerations: Floats) -> Floats:
     """For each panel of one column, the velocity in km/s that its last two terms contribute."""
-    tail = np.abs(_TO_CHEBYSHEV[-2:] @ accelerations[..., 0]).max(axis=(1, 2))
+    tail = np.abs(TO_CHEBYSHEV[-2:] @ accelerations[..., 0]).max(axis=(1, 2))
     return tail * np.abs(lengths) / (2 * NODES)
 
 
 def solve_linear(
     lengths: Floats,
     start: Floats,
-    kicks: Floats,
     forcing: Floats,
     by_position: Floats | None = None,
     by_velocity: Floats | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """Solve x'' = by_position x + by_velocity x' + forcing across consecutive panels.
 
-    The two matrices are (panels * NODES, 3, 3), and `kicks` (panels, 3, columns) are added to the
-    velocity as each panel starts. Returns the starts and one more for the end, the accelerations,
-    and the position and velocity at the nodes.
+    The two matrices are (panels * NODES, 3, 3). Returns the starts and one more for the end, the
+    accelerations, and the position and velocity at the nodes.
     """
     shape = (len(lengths), NODES, 3, start.shape[1])
     accelerations = np.array(forcing).reshape(shape)
@@ -107,7 +105,7 @@ def solve_linear(
     at_nodes = np.empty((len(lengths) * NODES, *start.shape))
     none = np.empty((0, 3, 3))
     _sweep(
-        lengths, kicks, none if by_position is None else by_position,
+        lengths, none if by_position is None else by_position,
         none if by_velocity is None else by_velocity,
         FRACTIONS, VELOCITY_WEIGHTS, POSITION_WEIGHTS, starts, accelerations, at_nodes,
     )  # fmt: skip
@@ -117,7 +115,6 @@ def solve_linear(
 @Kernel
 def _sweep(
     lengths: In1,
-    kicks: In3,
     by_position: In3,
     by_velocity: In3,
     fractions: In1,
@@ -134,9 +131,6 @@ def _sweep(
         h, first = lengths[panel], panel * NODES
         start = starts[panel].reshape(2 * size)
         solution = accelerations[panel].reshape(NODES, size)
-        for axis in range(3):
-            for column in range(columns):
-                start[size + axis * columns + column] += kicks[panel, axis, column]
         stiffness = drag = 0.0
         for node in range(NODES):
             for i in range(size):

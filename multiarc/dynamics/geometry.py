@@ -57,6 +57,11 @@ class Geometry:
             result[:, :, places] = table.states(self.origin, seconds)
         return result
 
+    def relative(self, target: str, center: str, seconds: Floats) -> tuple[Floats, Floats]:
+        """The states of one object from another, and their partials."""
+        states = self.states(target, seconds) - self.states(center, seconds)
+        return states, self.partials(target, seconds) - self.partials(center, seconds)
+
 
 def closest_approach(trajectory: Panels, body: Table, origin: float) -> tuple[float, Floats] | None:
     """The time and relative state of the nearest pass, if the trajectory holds one."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from multiarc.astro.table import POINTS, combine, stencil
-from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out2, Out3
+from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out3
 from multiarc.dynamics.collocation import NODES
 
 _GUESS_ROUNDS = 4
@@ -22,19 +22,17 @@ def lay_panels(
     members: int,
     fineness: float,
     stops: In1,
-    kicks: In2,
     fractions: In1,
     once: In2,
     twice: In2,
     state: Out1,
     edges: Out1,
-    panel_kicks: Out2,
     accelerations: Out3,
 ) -> int:
     """Go from `stops[0]` through the other stops until `edges` is full. Returns the panel count.
 
-    `kicks[i]` is added to the velocity on leaving `stops[i]`. A panel lasts `fineness` times the
-    shortest time in which the spacecraft's distance from any body can change by its own size.
+    A panel lasts `fineness` times the shortest time in which the spacecraft's distance from any
+    body can change by its own size.
     """
     weights, at = np.empty(POINTS), np.empty((NODES, bodies.shape[1]))
     here, rate = np.empty(bodies.shape[1]), np.empty(bodies.shape[1])
@@ -42,9 +40,6 @@ def lay_panels(
     edges[0], stop = stops[0], 0
     for panel in range(len(accelerations)):
         time = edges[panel]
-        for i in range(3):
-            panel_kicks[panel, i] = kicks[stop, i] if time == stops[stop] else 0.0
-            state[3 + i] += panel_kicks[panel, i]
         offset = (origin_rest + time) / step
         combine(bodies, stencil(nodes, origin_node, offset, False, weights), weights, here)
         combine(bodies, stencil(nodes, origin_node, offset, True, weights), weights, rate)

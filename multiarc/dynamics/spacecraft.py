@@ -4,6 +4,7 @@ A compiled pass lays out panels and guesses the motion from the point masses. Ne
 corrects the guess at all nodes at once, so each force is called a few times per arc, not per step.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,31 +18,21 @@ from multiarc.dynamics import collocation
 from multiarc.dynamics.bodies import Body, state_names
 from multiarc.dynamics.collocation import NODES, Panels, solve_linear
 from multiarc.dynamics.forces.base import Acceleration, Force, Points
+from multiarc.dynamics.impulses import Impulse, Jump
 from multiarc.dynamics.mesh import lay_panels
+from multiarc.dynamics.switches import crossings
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
-IMPULSE_UNIT = "km/s"
 _FINENESS = 0.5
 _FINEST = 0.005
 _PANELS_AT_ONCE = 48
 _MOST_PANELS = 100_000
 _NEWTON_ROUNDS = 8
+_MOST_REFINEMENTS = 8
 # After a correction this small, the next would be below rounding error.
 _NEWTON_TOLERANCE_KM = 1e-5
 _VELOCITY_TOLERANCE_KM_S = 1e-9
-
-
-@dataclass(frozen=True)
-class Impulse:
-    """A J2000 change of velocity, with the parameters `<name>.x`, `.y` and `.z`."""
-
-    name: str
-    seconds: float
-
-    @property
-    def parameter_names(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}.{axis}" for axis in "xyz")
 
 
 @dataclass(frozen=True)
@@ -68,12 +59,6 @@ class Spacecraft:
         models: tuple[Force | Impulse, ...] = (*self.forces, *self.impulses)
         return {*state_names(self.owner), *(n for m in models for n in m.parameter_names)}
 
-    def kick_signs(self, times: Floats, direction: float) -> Floats:
-        """(times, impulses): the sign with which each impulse acts on leaving each time."""
-        at = np.array([impulse.seconds for impulse in self.impulses])
-        on_this_leg = at > self.epoch if direction > 0 else at <= self.epoch
-        return np.sign(direction) * (np.equal.outer(times, at) & on_this_leg)
-
 
 @dataclass(frozen=True)
 class Surroundings:
@@ -86,11 +71,16 @@ class Surroundings:
 
 @dataclass(frozen=True)
 class Piece:
-    """Consecutive panels in one direction from the epoch, and the points at their nodes."""
+    """Consecutive panels in one direction from the epoch, and the points at their nodes.
+
+    The `jumps` of any impulses are crossed, in the piece's direction, before its first panel.
+    """
 
     panels: Panels
     points: Points
+    reached: float
     end: Floats
+    jumps: tuple[Jump, ...] = ()
 
 
 def fly(craft: Spacecraft, around: Surroundings, values: Values) -> list[Piece]:
@@ -112,58 +102,96 @@ def total(parts: list[Floats | None]) -> Floats | None:
 def _leg(
     craft: Spacecraft, around: Surroundings, values: Values, state: Floats, end: float
 ) -> Iterator[Piece]:
-    breaks = [time for force in craft.forces for time in force.breaks]
-    breaks += [impulse.seconds for impulse in craft.impulses]
     time, direction = craft.epoch, math.copysign(1, end - craft.epoch)
+    breaks = np.unique([time for force in craft.forces for time in force.breaks])
+    # The state at an impulse is the one after it, so going back crosses one at the epoch.
+    kicks = [one for one in craft.impulses if (one.seconds > time) == (direction > 0)]
     fineness, flown = _FINENESS, 0
     while time != end:
-        ahead = {b for b in breaks if direction * time < direction * b < direction * end}
-        stops = np.array([time, *sorted(ahead, reverse=direction < 0), end])
-        piece, reached = _try_piece(craft, around, values, state, stops, fineness)
+        jumps = _jumps(craft, around, values, state, [k for k in kicks if k.seconds == time])
+        start = state + direction * sum(jump.value for jump in jumps)
+        until = _stops(time, np.array([kick.seconds for kick in kicks]), end)[1]
+        piece = _refined_piece(craft, around, values, start, _stops(time, breaks, until), fineness)
         if piece is None:
             # Finer panels also make the piece shorter, which helps Newton's method.
             fineness *= 0.6
         else:
-            yield piece
-            time, state, flown = reached, piece.end, flown + len(piece.panels.times)
+            yield dataclasses.replace(piece, jumps=jumps)
+            time, state, flown = piece.reached, piece.end, flown + len(piece.panels.times)
             fineness = min(_FINENESS, fineness / 0.6)
         if fineness < _FINEST or flown > _MOST_PANELS:
             when = format_time(craft.origin + time)
             raise PropagationError(f"{craft.name} cannot be integrated accurately past {when} TDB")
 
 
-def _try_piece(
+def _jumps(
+    craft: Spacecraft, around: Surroundings, values: Values, state: Floats, kicks: list[Impulse]
+) -> tuple[Jump, ...]:
+    if not kicks:
+        return ()
+    at = Points.along(craft.origin, np.array([kicks[0].seconds]), state[None], around.positions)
+    return tuple(kick.jump(at, values) for kick in kicks)
+
+
+def _stops(start: float, breaks: Floats, stop: float) -> Floats:
+    """The two ends and the breaks between them, in the order in which they are reached."""
+    inside = np.unique(breaks[(breaks > min(start, stop)) & (breaks < max(start, stop))])
+    return np.concatenate([[start], inside[:: 1 if stop > start else -1], [stop]])
+
+
+def _refined_piece(
     craft: Spacecraft,
     around: Surroundings,
     values: Values,
     state: Floats,
     stops: Floats,
     fineness: float,
-) -> tuple[Piece | None, float]:
-    """The next piece and the time at which it ends, or None if it is not accurate enough."""
-    edges, kicks, accelerations = _guess(craft, around, values, state, stops, fineness)
+) -> Piece | None:
+    """The next piece. Panels are cut where a force switches, and halved where it is too rough."""
+    for _ in range(_MOST_REFINEMENTS):
+        piece = _solved_piece(craft, around, values, state, stops, fineness)
+        if piece is None:
+            return None
+        panels = piece.panels
+        edges = np.append(panels.times, piece.reached)
+        cuts = np.array(crossings(craft.forces, edges, piece.points))
+        if not len(cuts):
+            errors = collocation.velocity_errors(panels.lengths, panels.accelerations)
+            rough = errors > _VELOCITY_TOLERANCE_KM_S
+            if not rough.any():
+                return piece
+            cuts = np.concatenate([edges, (panels.times + panels.lengths / 2)[rough]])
+        stops = _stops(stops[0], np.concatenate([stops, cuts]), piece.reached)
+    return None
+
+
+def _solved_piece(
+    craft: Spacecraft,
+    around: Surroundings,
+    values: Values,
+    state: Floats,
+    stops: Floats,
+    fineness: float,
+) -> Piece | None:
+    """Panels through as many stops as fit in one piece, or None if Newton's method fails."""
+    edges, accelerations = _guess(craft, around, values, state, stops, fineness)
     times, lengths = edges[:-1], np.diff(edges)
     seconds = (times[:, None] + lengths[:, None] * collocation.FRACTIONS[:NODES]).ravel()
     bodies = [around.positions.at(craft.origin, seconds, rate=rate) for rate in (False, True)]
-    settled = False
+    moved = math.inf
     for _ in range(_NEWTON_ROUNDS):
-        starts, _, at_nodes = solve_linear(lengths, state[:, None], kicks, accelerations)
+        starts, _, at_nodes = solve_linear(lengths, state[:, None], accelerations)
         points = Points(craft.origin, seconds, at_nodes[:, :3, 0], at_nodes[:, 3:, 0], *bodies)
-        if settled:
-            break
+        if moved < _NEWTON_TOLERANCE_KM:
+            panels = Panels(times, lengths, starts[:-1], accelerations)
+            return Piece(panels, points, edges[-1], starts[-1, :, 0])
         _require_clearance(craft, around, points)
         parts = [force.evaluate(points, values, frozenset()) for force in craft.forces]
         correction, moved = _newton_step(lengths, accelerations, parts)
         accelerations += correction
-        settled = moved < _NEWTON_TOLERANCE_KM
         if not np.isfinite(moved):
-            return None, 0.0
-    else:
-        return None, 0.0
-    if collocation.velocity_errors(lengths, accelerations).max() > _VELOCITY_TOLERANCE_KM_S:
-        return None, 0.0
-    panels = Panels(times, lengths, starts[:-1], accelerations)
-    return Piece(panels, points, starts[-1, :, 0]), edges[-1]
+            break
+    return None
 
 
 def _guess(
@@ -173,20 +201,17 @@ def _guess(
     state: Floats,
     stops: Floats,
     fineness: float,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats]:
     table = around.positions
-    delta_v = [[values[name] for name in impulse.parameter_names] for impulse in craft.impulses]
-    kicks = craft.kick_signs(stops, stops[-1] - stops[0]) @ np.reshape(delta_v, (-1, 3))
-    edges, panel_kicks = np.empty(_PANELS_AT_ONCE + 1), np.empty((_PANELS_AT_ONCE, 3))
-    accelerations = np.empty((_PANELS_AT_ONCE, NODES, 3))
+    edges, accelerations = np.empty(_PANELS_AT_ONCE + 1), np.empty((_PANELS_AT_ONCE, NODES, 3))
     count = lay_panels(
         table.nodes, table.values.reshape(len(table.nodes), -1), *table.grid.split(craft.origin),
         table.grid.step, np.array([values[body.gm] for body in around.bodies]), around.members,
-        fineness, stops, kicks,
+        fineness, stops,
         collocation.FRACTIONS, collocation.VELOCITY_WEIGHTS, collocation.POSITION_WEIGHTS,
-        state.copy(), edges, panel_kicks, accelerations,
+        state.copy(), edges, accelerations,
     )  # fmt: skip
-    return edges[: count + 1], panel_kicks[:count, :, None], accelerations[:count, :, :, None]
+    return edges[: count + 1], accelerations[:count, :, :, None]
 
 
 def _newton_step(
@@ -197,7 +222,6 @@ def _newton_step(
     _, correction, moved = solve_linear(
         lengths,
         np.zeros((6, 1)),
-        np.zeros((len(lengths), 3, 1)),
         defect,
         total([part.by_position for part in parts]),
         total([part.by_velocity for part in parts]),

@@ -45,12 +45,20 @@ def partials_along(
                 forcing[:, :, columns[name]] += force.by_parameter[name]
             for body, matrix in force.by_body.items():
                 by_bodies[:, :, body] += matrix
+            for body, matrix in force.by_body_velocity.items() if system_columns else ():
+                moved = window.partials.column(body).at(
+                    craft.origin, piece.points.seconds, rate=True
+                )
+                forcing[:, :, system_columns] += matrix @ moved
         if system_columns:
             forcing[:, :, system_columns] += _through_bodies(piece, window, by_bodies)
+        start = (at_epoch if times[0] == craft.epoch else start).copy()
+        for jump in piece.jumps:
+            for name in wanted.intersection(jump.by_parameter):
+                start[:, columns[name]] += np.sign(lengths[0]) * jump.by_parameter[name]
         starts, accelerations, _ = solve_linear(
             lengths,
-            at_epoch if times[0] == craft.epoch else start,
-            _kicks(craft, piece, columns),
+            start,
             forcing,
             total([force.by_position for force in forces]),
             total([force.by_velocity for force in forces]),
@@ -58,16 +66,6 @@ def partials_along(
         parts.append(Panels(times, lengths, starts[:-1], accelerations))
         start = starts[-1]
     return Panels.joined(parts)
-
-
-def _kicks(craft: Spacecraft, piece: Piece, columns: Mapping[str, int]) -> Floats:
-    signs = craft.kick_signs(piece.panels.times, piece.panels.lengths[0])
-    kicks = np.zeros((len(signs), 3, len(columns)))
-    for impulse, sign in zip(craft.impulses, signs.T, strict=True):
-        for axis, name in enumerate(impulse.parameter_names):
-            if name in columns:
-                kicks[:, axis, columns[name]] = sign
-    return kicks
 
 
 def _through_bodies(piece: Piece, window: Window, by_bodies: Floats) -> Floats:

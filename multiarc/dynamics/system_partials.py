@@ -11,7 +11,7 @@ from multiarc.dynamics import moon_steps
 from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.rotation import POLE_UNITS
 from multiarc.dynamics.stormer import stormer
-from multiarc.dynamics.system import System, Track
+from multiarc.dynamics.system import System, Track, integrate
 from multiarc.estimation.parameters import Values
 
 # Jacobians are made this many at a time, so that they stay in the processor's cache.
@@ -137,6 +137,21 @@ def chain(
         start[: len(previous.end)] = previous.end
     positions = np.tensordot(local.positions, start, 1)
     return TrackPartials(local.nodes, local.bodies, positions, local.end @ start)
+
+
+def chained_partials(
+    system: System,
+    values: Values,
+    columns: tuple[str, ...],
+    node_range: tuple[int, int],
+    nodes: Ints,
+) -> list[TrackPartials]:
+    """What the pipeline's tasks find between them, found in this process."""
+    chained: list[TrackPartials] = []
+    for track in integrate(system, values, (int(node_range[0]), int(node_range[1]))):
+        local = across_stretch(system, values, columns, track, nodes)
+        chained.append(chain(system, columns, local, chained[-1] if track.stretch.first else None))
+    return chained
 
 
 def window(

@@ -88,11 +88,16 @@ class ArcFactor(HoldsArrays):
         root, coupling, target = self._parts()
         return solve_triangular(root, target - coupling @ global_change[self.shared.columns])
 
-    def local_covariance_root(self, global_root: Floats) -> Floats:
-        """L with L @ L.T the covariance of the locals, the globals' uncertainty included."""
+    def local_covariance_root(self) -> Floats:
+        """L with L @ L.T the covariance that the locals would have if the globals were known."""
+        root, _, _ = self._parts()
+        return solve_triangular(root, np.eye(len(root)))
+
+    def following(self, global_errors: Floats) -> Floats:
+        """The errors of the locals, then of the globals used, that errors of all globals bring."""
         root, coupling, _ = self._parts()
-        inherited = -coupling @ global_root[self.shared.columns]
-        return solve_triangular(root, np.hstack([np.eye(len(root)), inherited]))
+        used = global_errors[self.shared.columns]
+        return np.vstack([solve_triangular(root, -coupling @ used), used])
 
     def _parts(self) -> tuple[Floats, Floats, Floats]:
         count = len(self.local_rows)

@@ -1,14 +1,71 @@
-"""The error that comes from parameters which are uncertain, but held at their nominal values."""
+"""Formal errors, and those from parameters that are uncertain but held at their nominal values.
+
+An error is an estimate minus the truth. Its covariance is kept as a root, with one column for each
+independent source, so that mapping it loses no small variance to rounding.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag, qr
+from scipy.linalg import block_diag, qr, solve_triangular
 
-from multiarc.arrays import Floats
-from multiarc.estimation.arc import LinearArc, Weights
-from multiarc.estimation.factor import Step
+from multiarc.arrays import Floats, HoldsArrays
+from multiarc.estimation.arc import ArcFactor, LinearArc, Weights
+from multiarc.estimation.factor import Step, square_root
 from multiarc.estimation.parameters import Prior
+
+
+@dataclass(frozen=True)
+class Errors(HoldsArrays):
+    """Roots (..., quantities, sources) of the formal covariance, and of the consider covariance,
+    which includes it. The second is None if nothing is considered."""
+
+    formal: Floats
+    consider: Floats | None
+
+    def mapped(self, partials: Floats) -> "Errors":
+        """The errors of quantities that have these partials by the present ones."""
+        return Errors(
+            partials @ self.formal, None if self.consider is None else partials @ self.consider
+        )
+
+    def rows(self, places: Sequence[int]) -> "Errors":
+        return self.mapped(np.eye(len(self.formal))[list(places)])
+
+    def roots(self) -> dict[str, Floats]:
+        """By the prefix that the outputs put before "sigma" or "covariance"."""
+        return {"": self.formal} | ({} if self.consider is None else {"consider_": self.consider})
+
+    def sigmas(self) -> dict[str, Floats]:
+        return {f"{key}sigma": np.linalg.norm(root, axis=-1) for key, root in self.roots().items()}
+
+
+@dataclass(frozen=True)
+class Pull(HoldsArrays):
+    """`sensitivity` is d(global estimates) / d(true values) of some considered parameters, and
+    `root` is that of their prior covariance."""
+
+    sensitivity: Floats
+    root: Floats
+
+
+@dataclass(frozen=True)
+class Pulls:
+    """Of the considered globals, and of each arc's considered locals."""
+
+    shared: Pull
+    arcs: tuple[Pull, ...]
+
+    @property
+    def count(self) -> int:
+        return sum(len(pull.root) for pull in (self.shared, *self.arcs))
+
+    def of_locals(self, without: int | None = None) -> Floats:
+        """A root of the globals' error from the arcs' own considered parameters."""
+        parts = [p.sensitivity @ p.root for i, p in enumerate(self.arcs) if i != without]
+        joined = np.hstack([self.shared.sensitivity[:, :0], *parts])
+        return square_root(joined) if joined.shape[1] > len(joined) else joined
 
 
 def pull_on_globals(arc: LinearArc, weights: Weights, step: Step) -> Floats:
@@ -25,5 +82,50 @@ def pull_on_globals(arc: LinearArc, weights: Weights, step: Step) -> Floats:
 def covariance_root(priors: Sequence[Prior], names: Sequence[str]) -> Floats:
     """L with L @ L.T the covariance that these priors give the parameters `names`."""
     order = [name for prior in priors for name in prior.names]
-    root = block_diag(np.zeros((0, 0)), *(np.linalg.inv(prior.root) for prior in priors))
+    root = block_diag(np.zeros((0, 0)), *(prior.covariance_root() for prior in priors))
     return root[[order.index(name) for name in names]]
+
+
+def global_errors(step: Step, pulls: Pulls) -> Errors:
+    """Of the solved globals, then the considered ones."""
+    held = np.eye(len(pulls.shared.root))
+    shifts = np.vstack([pulls.shared.sensitivity, -held]) @ pulls.shared.root
+    return _errors(step.covariance_root, shifts, pulls.of_locals(), pulls)
+
+
+def arc_errors(
+    arc: LinearArc,
+    weights: Weights,
+    factor: ArcFactor,
+    step: Step,
+    pulls: Pulls,
+    number: int,
+    considered_places: Sequence[int],
+) -> tuple[Errors, Floats]:
+    """The errors of arc `number`'s locals, globals and considered parameters, and the sensitivity
+    of the first two to every considered global and then its own considered locals.
+
+    `considered_places` says which of the considered globals the arc has columns for.
+    """
+    count, own = len(arc.local_names), pulls.arcs[number]
+    alone = np.vstack([factor.local_covariance_root(), np.zeros((len(arc.global_columns), count))])
+    formal = np.hstack([alone, factor.following(step.covariance_root)])
+    sensitivity = factor.following(np.hstack([pulls.shared.sensitivity, own.sensitivity]))
+    places = [*considered_places, *range(len(pulls.shared.root), sensitivity.shape[1])]
+    if places and count:
+        multipliers = weights.multipliers(arc)[:, None]
+        basis, root = qr(arc.rows[:, :count] * multipliers, mode="economic")
+        direct = solve_triangular(root, basis.T @ (arc.considered * multipliers))
+        sensitivity[:count, places] += direct
+    held = np.eye(sensitivity.shape[1])[places]
+    shifts = np.vstack([sensitivity, -held]) @ block_diag(pulls.shared.root, own.root)
+    elsewhere = factor.following(pulls.of_locals(without=number))
+    return _errors(formal, shifts, elsewhere, pulls), sensitivity
+
+
+def _errors(formal: Floats, shifts: Floats, elsewhere: Floats, pulls: Pulls) -> Errors:
+    """Only `shifts` has rows for the considered parameters themselves."""
+    formal, elsewhere = (
+        np.pad(root, ((0, len(shifts) - len(root)), (0, 0))) for root in (formal, elsewhere)
+    )
+    return Errors(formal, np.hstack([formal, shifts, elsewhere]) if pulls.count else None)

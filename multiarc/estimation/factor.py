@@ -40,10 +40,15 @@ def triangularize(rows: Floats) -> Floats:
     """The square upper-triangular R of a QR decomposition, padded with zero rows if need be."""
     size = rows.shape[1]
     result = np.zeros((size, size))
-    if len(rows):
+    if rows.size:
         packed = lapack.dgeqrf(rows, lwork=32 * size)[0][:size]
         result[: len(packed)] = np.triu(packed)
     return result
+
+
+def square_root(root: Floats) -> Floats:
+    """The square lower-triangular L for which L @ L.T equals root @ root.T."""
+    return triangularize(root.T).T
 
 
 def merge(factors: Sequence[Factor]) -> Factor:

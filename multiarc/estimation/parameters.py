@@ -1,5 +1,6 @@
 """Parameters and their priors."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -7,12 +8,14 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from multiarc.arrays import Floats, HoldsArrays
+from multiarc.arrays import Bools, Floats, HoldsArrays
 from multiarc.errors import InputError
+from multiarc.estimation.factor import square_root
 
 Role = Literal["solve", "consider", "fixed"]
 # Parameter values by name, each in its parameter's unit.
 Values = Mapping[str, float]
+_DEEPEST_FALL = 3.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Parameter:
     `value` is both the nominal value and the mean of the prior; `sigma` is None without a prior.
     `groups` are further names that address this parameter together with its siblings.
     `other_units` are words that a user may write after a pure number, each with its size in `unit`.
+    A `positive` one has a log-normal prior, whose logarithm has the deviation `sigma / value`.
     """
 
     name: str
@@ -31,11 +35,18 @@ class Parameter:
     role: Role = "fixed"
     groups: tuple[str, ...] = ()
     other_units: tuple[tuple[str, float], ...] = ()
+    positive: bool = False
+
+    def stepped(self, value: float, change: float) -> float:
+        """The value after a step. Downward, a positive one follows an exponential instead."""
+        if self.positive and change < 0:
+            return value * math.exp(max(change / value, -_DEEPEST_FALL))
+        return value + change
 
 
 @dataclass(frozen=True)
 class Correlation:
-    """Ties the priors of some parameters together.
+    """Ties the priors of some parameters together: `root @ root.T` is their correlation matrix.
 
     With `is_process`, they are samples of a random process: a simulation draws their true values.
     With `estimate_scale`, their common sigma is a variance component of the arc.
@@ -43,28 +54,52 @@ class Correlation:
 
     label: str
     names: tuple[str, ...]
-    matrix: Floats
+    root: Floats
     is_process: bool = False
     estimate_scale: bool = False
 
 
 @dataclass(frozen=True)
 class Prior(HoldsArrays):
-    """Says that `root @ (x - mean)` is white noise of unit variance, for the parameters `names`."""
+    """Says that `root @ (x - mean)` is white noise of unit variance, for the parameters `names`.
+
+    Where `positive`, the logarithms of x and the mean stand in their place.
+    """
 
     label: str
     names: tuple[str, ...]
     mean: Floats
     root: Floats
+    positive: Bools
     is_process: bool = False
     estimate_scale: bool = False
 
     def rows(self, columns: Mapping[str, int], values: Values) -> Floats:
         """The prior as whitened observations: its partials, then a column of residuals."""
         rows = np.zeros((len(self.names), len(columns) + 1))
-        rows[:, [columns[name] for name in self.names]] = self.root
-        rows[:, -1] = self.root @ (self.mean - [values[name] for name in self.names])
+        now = np.array([values[name] for name in self.names])
+        gap, logged = self.mean - now, self.positive
+        gap[logged] = np.log(self.mean[logged] / now[logged])
+        rows[:, [columns[name] for name in self.names]] = self.root / np.where(logged, now, 1.0)
+        rows[:, -1] = self.root @ gap
         return rows
+
+    def drawn(self, random: np.random.Generator) -> Floats:
+        offset = np.linalg.solve(self.root, random.normal(size=len(self.names)))
+        values = self.mean + offset
+        values[self.positive] = self.mean[self.positive] * np.exp(offset[self.positive])
+        return values
+
+    def covariance_root(self) -> Floats:
+        """L with L @ L.T the covariance, to first order about the mean."""
+        return np.linalg.inv(self.root) * np.where(self.positive, self.mean, 1.0)[:, None]
+
+
+def correlation_root(label: str, matrix: Floats) -> Floats:
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise InputError(f"{label}: the correlations are not positive definite") from None
 
 
 def priors_of(
@@ -87,24 +122,23 @@ def priors_of(
         kept = [i for i, name in enumerate(correlation.names) if name in left]
         if kept:
             members = [left.pop(correlation.names[i]) for i in kept]
-            priors.append(_prior(members, correlation.matrix[np.ix_(kept, kept)], correlation))
+            priors.append(_prior(members, correlation.root[kept], correlation))
     if left:
         independent = Correlation("priors", tuple(left), np.eye(len(left)))
-        priors.append(_prior(list(left.values()), independent.matrix, independent))
+        priors.append(_prior(list(left.values()), independent.root, independent))
     return tuple(priors)
 
 
-def _prior(members: Sequence[Parameter], matrix: Floats, source: Correlation) -> Prior:
-    try:
-        lower = np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        raise InputError(f"{source.label}: the correlations are not positive definite") from None
-    sigmas = np.array([p.sigma for p in members], dtype=np.float64)
+def _prior(members: Sequence[Parameter], root: Floats, source: Correlation) -> Prior:
+    is_triangular = root.shape[0] == root.shape[1] and not np.triu(root, 1).any()
+    lower = root if is_triangular else square_root(root)
+    sigmas = np.array([(p.sigma or 0) / (p.value if p.positive else 1) for p in members])
     return Prior(
         source.label,
         tuple(p.name for p in members),
         np.array([p.value for p in members]),
         solve_triangular(lower, np.diag(1 / sigmas), lower=True),
+        np.array([p.positive for p in members]),
         source.is_process,
         source.estimate_scale,
     )

@@ -15,6 +15,7 @@ from multiarc.errors import InputError, located
 from multiarc.formats.text import SIMULATED_MARK, numbered_lines, read_numbers, read_text
 
 _NOTATIONS: dict[str, Notation] = {"epoch": "calendar", "time": "calendar", "jd": "jd"}
+_CAPITALS = {"n": "N", "mn": "mN", "hz": "Hz"}
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,23 @@ class CsvTable:
         if column == name:
             raise InputError(f"{self.path}: the column '{name}' has no unit; name it '{example}'")
         with located(f"{self.path}, column '{column}'"):
-            factor = conversion(column[len(name) + 1 :].replace("_", "/"), unit)
+            words = [_CAPITALS.get(word, word) for word in column[len(name) + 1 :].split("_")]
+            factor = conversion("/".join(words), unit)
         cells = [[cell] for cell in self._numeric(column)]
         return factor * read_numbers(cells, self._place_in(column))[:, 0]
+
+    def first_of(self, names: Sequence[str]) -> str:
+        """Which of several names for one quantity the table uses. By default, the first."""
+        column = self._only([column for column in map(self.column_for, names) if column])
+        return next((name for name in names if column == self.column_for(name)), names[0])
+
+    def ascending(self, keys: Floats, values: Floats) -> Ints:
+        """The rows in order of their keys. A row that is repeated counts once."""
+        _, rows, first = np.unique(keys, return_index=True, return_inverse=True)
+        differs = (values != values[rows][first]).reshape(len(keys), -1).any(axis=1)
+        for row in np.flatnonzero(differs)[:1]:
+            raise InputError(f"{self.place(row)}: contradicts line {self.lines[rows[first[row]]]}")
+        return rows
 
     def time_column(self) -> str:
         column = self._only([name for name in self.header if _time_format(name)])
@@ -92,21 +107,32 @@ class CsvTable:
         return columns[0] if columns else None
 
 
-def read_csv_table(path: Path) -> CsvTable:
-    """The header is the first line that names a time column. Lines above it are titles."""
+def read_csv_table(path: Path, keys: Sequence[str] = ()) -> CsvTable:
+    """The header is the first line that names one of the quantities `keys`, or without those a
+    time. Lines above it are titles. If there is no such line, it may be a comment.
+    """
     text = read_text(path)
+
+    def is_key(column: str) -> bool:
+        return column.partition("_")[0] in keys if keys else _time_format(column) is not None
+
     lines = numbered_lines(text, "#")
-    for index, (_, line) in enumerate(lines[:20]):
-        delimiter = max(",;\t|", key=line.count)
-        header = tuple(_tidy(name) for name in _cells(path, lines[index], delimiter))
-        if len(header) > 1 and any(map(_time_format, header)):
+    comments = [(n, line.lstrip("# ")) for n, line in numbered_lines(text)[:200] if line[0] == "#"]
+    for candidate in [*lines[:20], *reversed(comments)]:
+        delimiter = max(" ,;\t|", key=lambda mark: candidate[1].count(mark) * (mark != " "))
+        # Columns that were lined up by eye have uneven gaps.
+        delimiter = " " if "\t\t" in candidate[1] else delimiter
+        header = tuple(_tidy(name) for name in _cells(path, candidate, delimiter))
+        if len(header) > 1 and any(map(is_key, header)) and _names_only(header, delimiter):
             break
     else:
-        raise InputError(f"{path}: no header with a time column such as epoch_tdb, jd_tdb or et_s")
+        wanted = f"{keys[0]}, with its unit" if keys else "time, such as epoch_tdb, jd_tdb or et_s"
+        raise InputError(f"{path}: no header with a column of {wanted}")
+    titles = sum(number < candidate[0] for number, _ in lines)
     while not header[-1]:
         header = header[:-1]
     rows, numbers = [], []
-    for number, line in lines[index + 1 :]:
+    for number, line in (pair for pair in lines if pair[0] > candidate[0]):
         row = _cells(path, (number, line), delimiter)
         if not any(row):
             continue
@@ -119,11 +145,18 @@ def read_csv_table(path: Path) -> CsvTable:
     if not rows:
         raise InputError(f"{path}: holds no rows")
     return CsvTable(
-        path, header, rows, np.array(numbers), delimiter != ",", index, SIMULATED_MARK in text
+        path, header, rows, np.array(numbers), delimiter != ",", titles, SIMULATED_MARK in text
     )
 
 
+def _names_only(header: tuple[str, ...], delimiter: str) -> bool:
+    """Between spaces, any sentence would pass for a header, so there every name needs a unit."""
+    return delimiter != " " or all("_" in name for name in header)
+
+
 def _cells(path: Path, line: tuple[int, str], delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return line[1].split()
     try:
         cells = next(csv.reader([line[1]], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:

@@ -27,6 +27,5 @@ class RelativeState(HoldsArrays):
 
     def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> Prediction:
         part = slice(3) if self.observable == POSITION else slice(3, 6)
-        states = geometry.states(self.target, seconds) - geometry.states(self.center, seconds)
-        partials = geometry.partials(self.target, seconds) - geometry.partials(self.center, seconds)
+        states, partials = geometry.relative(self.target, self.center, seconds)
         return Prediction(states[:, part] @ self.from_j2000.T, self.from_j2000 @ partials[:, part])

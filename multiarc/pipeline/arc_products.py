@@ -1,5 +1,6 @@
 """What is reported and stored for one arc at the solution. Runs as a dask task."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,73 +8,100 @@ from typing import Any
 import numpy as np
 
 from multiarc.arrays import Floats
-from multiarc.astro.bplane import b_plane
 from multiarc.astro.spk_writer import ChebyshevSegment
-from multiarc.astro.time import format_time
-from multiarc.dynamics.bodies import BARYCENTER
-from multiarc.dynamics.geometry import closest_approach
+from multiarc.dynamics.geometry import Geometry, closest_approach
 from multiarc.dynamics.system import System
+from multiarc.dynamics.system_partials import TrackPartials
 from multiarc.estimation import consider
 from multiarc.estimation.arc import LinearArc
-from multiarc.estimation.factor import Step
-from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared
+from multiarc.estimation.consider import Errors, Pulls
+from multiarc.estimation.factor import Step, square_root
+from multiarc.estimation.parameters import Values
+from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
+from multiarc.pipeline.density_products import Curve, density_curves
+from multiarc.pipeline.mapping import encounter, mapped_states
 from multiarc.pipeline.problem import Arc
+from multiarc.pipeline.residual_summary import residual_summary
 from multiarc.pipeline.store import Group, arc_path, write_group
+from multiarc.pipeline.trajectory_products import add_trajectories, spk_segments
+
+
+@dataclass(frozen=True)
+class GlobalResult:
+    """What every arc needs to know of the globals. `considered` names the considered ones."""
+
+    shared: Shared
+    step: Step
+    pulls: Pulls
+    considered: tuple[str, ...]
+    truth: Values | None
 
 
 @dataclass(frozen=True)
 class ArcProducts:
-    """The arc's entry in summary.json, its trajectories, and its part in the consider error.
-
-    `by_globals` is how the global estimates respond to the globals that it considers, and
-    `by_locals` to one sigma of each independent error in its own considered parameters.
-    """
+    """The arc's entry in summary.json, and its part in the other outputs."""
 
     summary: dict[str, Any]
-    segments: list[ChebyshevSegment]
-    by_globals: Floats
-    by_locals: Floats
+    segments: Sequence[ChebyshevSegment]
+    mapped: dict[str, list[dict[str, Any]]]
+    curves: list[Curve]
+
+
+def pull_on_globals(evaluated: Linearization, fit: ArcFit, step: Step) -> Floats:
+    return consider.pull_on_globals(evaluated.linear, fit.weights, step)
 
 
 def finish_arc(
     arc: Arc,
+    number: int,
     system: System,
-    shared: Shared,
+    chained: Sequence[TrackPartials],
     evaluated: Linearization,
     fit: ArcFit,
-    step: Step,
+    result: GlobalResult,
     store: Path,
 ) -> ArcProducts:
-    group = _linear_problem(arc, evaluated.linear, fit, shared, step)
-    _add_trajectories(group, arc, system, evaluated)
+    # Flying the arc once more costs less than keeping every iteration's trajectory and partials.
+    geometry = geometry_of(arc, system, result.shared, chained, fit.values)
+    values, places = {**result.shared.values, **fit.values}, list(arc.globals_considered.values())
+    errors, sensitivity = consider.arc_errors(
+        evaluated.linear, fit.weights, fit.factor, result.step, result.pulls, number, places
+    )
+    group = _linear_problem(arc, evaluated.linear, fit, values)
+    group.arrays.update(root_arrays(errors, "parameter"))
+    if errors.consider is not None:
+        held = np.zeros((len(arc.considered), sensitivity.shape[1]))
+        group.arrays["sensitivity"] = (("parameter", "considered"), np.vstack([sensitivity, held]))
+        group.attributes["considered"] = [*result.considered, *arc.locals.considered]
+    peaks = add_trajectories(group, arc, system, geometry, values)
     write_group(store, arc_path(arc.name), group)
 
-    summary = _residual_summary(arc, evaluated, fit)
-    if encounter := _closest_approach(arc, system, shared, evaluated):
-        summary["closest_approach"] = encounter
-    segments = []
-    for craft in arc.spacecraft:
-        panels = evaluated.trajectories[craft.name]
-        edges = arc.origin + panels.edges
-        segments.append(
-            ChebyshevSegment(
-                f"{craft.name} {arc.name}",
-                craft.naif_id,
-                system.barycenter_id,
-                (edges[0], edges[-1]),
-                edges,
-                panels.chebyshev_series(),
-            )
-        )
-    pull: Floats = np.zeros((len(step.change), 0))
-    if arc.considered:
-        pull = consider.pull_on_globals(evaluated.linear, fit.weights, step)
-    by_globals, by_locals = np.split(pull, [len(arc.globals_considered)], axis=1)
-    own_root = consider.covariance_root(arc.locals.considered_priors, arc.locals.considered)
-    return ArcProducts(summary, segments, by_globals, by_locals @ own_root)
+    summary = residual_summary(arc, evaluated, fit)
+    summary |= {"parameters": _own_parameters(arc, values, errors)}
+    summary |= {"peak_accelerations_km_s2": peaks}
+    summary |= _closest_approach(arc, system, geometry, values, errors)
+    mapped = {
+        one.name: [{"arc": arc.name} | e for e in mapped_states(one, geometry, values, errors)]
+        for one in arc.mappings
+    }
+    truth = arc.locals.truth and {**(result.truth or {}), **arc.locals.truth}
+    curves = [
+        curve
+        for atmosphere in arc.atmospheres
+        for curve in density_curves(atmosphere, values, truth, arc.columns, errors)
+    ]
+    return ArcProducts(summary, spk_segments(arc, system, geometry), mapped, curves)
 
 
-def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, step: Step) -> Group:
+def root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ...], Any]]:
+    keys = {"": "covariance_root", "consider_": "consider_root"}
+    return {
+        keys[prefix]: ((dimension, "source"), square_root(root))
+        for prefix, root in errors.roots().items()
+    }
+
+
+def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, values: Values) -> Group:
     """docs/outputs.md describes each array."""
     series = [one for one, _ in arc.series]
     count = linear.blocks[len(series) - 1].rows.stop
@@ -83,11 +111,7 @@ def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, st
     factor = np.zeros((len(names) + 1, len(names) + 1))
     factor[:local_count] = fit.factor.local_rows
     factor[local_count:, local_count:][: len(fit.factor.shared.rows)] = fit.factor.shared.rows
-    roots = (
-        fit.factor.local_covariance_root(step.covariance_root),
-        step.covariance_root[linear.global_columns],
-    )
-    values = {**shared.values, **fit.values}
+    by_column = np.hstack([linear.rows[:count, :-1], linear.considered[:count]])
     observed = {
         "seconds": seconds,
         "residual": linear.rows[:count, -1] * sigma,
@@ -98,7 +122,8 @@ def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, st
     attributes = {
         "name": arc.name,
         "origin_et": arc.origin,
-        "parameters": names,
+        "parameters": list(arc.columns),
+        "solved_count": len(names),
         "local_count": local_count,
         "local_units": {p.name: p.unit for p in arc.locals.parameters},
         "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role != "solve"},
@@ -130,98 +155,38 @@ def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, shared: Shared, st
         attributes["simulated_truth"] = {n: float(v) for n, v in arc.locals.truth.items()}
     arrays: dict[str, tuple[tuple[str, ...], Any]] = {
         **{key: (("row",), column) for key, column in observed.items()},
-        "partials": (("row", "parameter"), linear.rows[:count, :-1] * sigma[:, None]),
+        "partials": (("row", "parameter"), by_column * sigma[:, None]),
         "prior_rows": (("prior_row", "column"), linear.rows[count:]),
         "factor": (("factor_row", "column"), factor),
-        "value": (("parameter",), np.array([values[name] for name in names])),
-        "value_sigma": (("parameter",), np.concatenate([np.linalg.norm(r, axis=1) for r in roots])),
+        "value": (("parameter",), np.array([values[name] for name in arc.columns])),
     }
     return Group(arrays, attributes)
 
 
-def _add_trajectories(group: Group, arc: Arc, system: System, evaluated: Linearization) -> None:
-    """States and state transition matrices at the edges of the integrator's panels."""
-    if not arc.spacecraft:
-        return
-    flown = [evaluated.trajectories[craft.name] for craft in arc.spacecraft]
-    transitions = [evaluated.transitions[craft.name] for craft in arc.spacecraft]
-    group.arrays["node_seconds"] = (("node",), np.concatenate([one.edges for one in flown]))
-    states = np.concatenate([one.at(one.edges)[:, :, 0] for one in flown])
-    group.arrays["state"] = (("node", "axis"), states)
-    group.arrays["stm"] = (("node", "axis", "epoch_axis"), np.concatenate(transitions))
-    group.attributes["spacecraft"] = [
-        {
-            "name": craft.name,
-            "nodes": len(evaluated.transitions[craft.name]),
-            "epoch_seconds": craft.epoch,
-            "center": BARYCENTER if craft.center is None else system.names[craft.center],
-        }
-        for craft in arc.spacecraft
-    ]
-
-
-def _residual_summary(arc: Arc, evaluated: Linearization, fit: ArcFit) -> dict[str, Any]:
-    linear = evaluated.linear
-    by_type: dict[tuple[str, str], list[tuple[Floats, Floats]]] = {}
-    details = []
-    columns = (arc.series, linear.blocks, fit.weights.scale, evaluated.correction_sizes)
-    for (series, _), block, scale, sizes in zip(*columns, strict=False):
-        kind = series.model.observable
-        whitened = linear.rows[block.rows, -1].reshape(series.sigma.shape)
-        distance = np.linalg.norm(whitened * series.sigma, axis=1) * kind.scale
-        weight = fit.weights.robust[block.rows][:: block.width]
-        by_type.setdefault((kind.name, kind.unit), []).append((distance, weight))
-        details.append(
-            {"data": series.source, "target": series.target, "type": kind.name}
-            | _statistics(kind.unit, distance, weight)
-            | {
-                "downweighted": int(np.sum((weight > 0) & (weight < 1))),
-                "rms_in_stated_sigmas": float(np.sqrt(np.mean(whitened[weight > 0] ** 2))),
-                "worst_in_stated_sigmas": float(np.abs(whitened).max()),
-                "sigma_scale": float(scale),
-            }
-        )
-        if series.link:
-            corrections = {name: size * kind.scale for name, size in sizes.items()}
-            details[-1] |= {**series.link, "corrections_rms": corrections}
-    scales = list(zip(linear.blocks, fit.weights.scale, strict=True))[len(arc.series) :]
+def _own_parameters(arc: Arc, values: Values, errors: Errors) -> dict[str, Any]:
+    """The solved ones, apart from the many of a random process."""
+    noise = {name for prior in arc.locals.priors if prior.is_process for name in prior.names}
+    solved, sigmas = [p for p in arc.locals.parameters if p.role == "solve"], errors.sigmas()
     return {
-        "residuals": {
-            name: _statistics(unit, *np.concatenate(parts, axis=1))
-            for (name, unit), parts in by_type.items()
-        },
-        "series": details,
-        "process_scales": {b.label: float(s) for b, s in scales if b.weighting.estimate_scale},
-    }
-
-
-def _statistics(unit: str, distance: Floats, weight: Floats) -> dict[str, Any]:
-    return {
-        "count": len(distance),
-        "rejected": int(np.sum(weight == 0)),
-        "rms": float(np.sqrt(np.mean(distance[weight > 0] ** 2))),
-        "unit": unit,
+        p.name: {"value": values[p.name]}
+        | {key: float(column[i]) for key, column in sigmas.items()}
+        | {"unit": p.unit}
+        | ({"truth": arc.locals.truth[p.name]} if arc.locals.truth else {})
+        for i, p in enumerate(solved)
+        if p.name not in noise
     }
 
 
 def _closest_approach(
-    arc: Arc, system: System, shared: Shared, evaluated: Linearization
-) -> dict[str, Any] | None:
+    arc: Arc, system: System, geometry: Geometry, values: Values, errors: Errors
+) -> dict[str, Any]:
     if arc.encounter is None:
-        return None
-    index = system.names.index(arc.encounter.body)
-    body, trajectory = system.bodies[index], evaluated.trajectories[arc.spacecraft[0].name]
-    found = closest_approach(trajectory, evaluated.bodies.column(index), arc.origin)
+        return {}
+    index, craft = system.names.index(arc.encounter.body), arc.spacecraft[0].name
+    found = closest_approach(
+        geometry.trajectories[craft], geometry.bodies.column(index), arc.origin
+    )
     if found is None:
-        return None
-    seconds, state = found
-    plane = b_plane(state, shared.values[body.gm], arc.encounter.reference_pole) or (None, None)
-    return {
-        "body": body.name,
-        "utc": format_time(arc.origin + seconds, "UTC", 3),
-        "tdb": format_time(arc.origin + seconds, "TDB", 3),
-        "altitude_km": float(np.linalg.norm(state[:3]) - body.radius_km),
-        "speed_km_s": float(np.linalg.norm(state[3:])),
-        "b_dot_t_km": plane[0],
-        "b_dot_r_km": plane[1],
-    }
+        return {}
+    where = (craft, system.bodies[index], found[0], arc.encounter.reference_pole)
+    return {"closest_approach": encounter(*where, geometry, values, errors)}

@@ -7,9 +7,6 @@ import numpy as np
 from dask.sizeof import sizeof
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.astro.table import Table
-from multiarc.dynamics.bodies import state_names
-from multiarc.dynamics.collocation import Panels
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System, Track
@@ -39,10 +36,6 @@ class Linearization:
     name: str
     values: dict[str, float]
     linear: LinearArc
-    trajectories: dict[str, Panels]
-    # State transition matrices at the edges of each trajectory's panels.
-    transitions: dict[str, Floats]
-    bodies: Table
     # For each series, the rms of each named correction.
     correction_sizes: list[dict[str, float]]
 
@@ -52,7 +45,6 @@ class ArcFit(HoldsArrays):
     """A linearization with weights. `prefit` holds the whitened residuals of the first one."""
 
     values: dict[str, float]
-    local_names: tuple[str, ...]
     weights: Weights
     factor: ArcFactor
     prefit: Floats
@@ -85,10 +77,8 @@ def geometry_of(
     chained: Sequence[TrackPartials],
     local_values: Values,
 ) -> Geometry:
-    """Fly the arc. Columns are the solved locals, the globals used, then all the rest."""
+    """Fly the arc, with the partials by its columns."""
     around = window(system, shared.values, shared.system_columns, chained, arc.nodes)
-    epoch_states = [name for craft in arc.spacecraft for name in state_names(craft.owner)]
-    names = dict.fromkeys([*arc.locals.solved, *arc.globals_used, *arc.considered, *epoch_states])
     try:
         return Geometry(
             arc.origin,
@@ -96,7 +86,7 @@ def geometry_of(
             Surroundings(system.bodies, system.members, around.positions),
             around,
             {**shared.values, **local_values},
-            {name: column for column, name in enumerate(names)},
+            {name: column for column, name in enumerate(arc.columns)},
         )
     except PropagationError as error:
         raise PropagationError(f"arc {arc.name}: {error}") from None
@@ -110,11 +100,10 @@ def linearize(
     previous: ArcFit | None,
 ) -> Linearization:
     """Back-substitute the last step, then find the residuals and partials at the new values."""
-    values = dict(previous.values if previous else arc.locals.start)
+    values = arc.locals.start
     if previous:
         change = shared.damping * previous.factor.local_change(shared.change)
-        for name, delta in zip(previous.local_names, change, strict=True):
-            values[name] += float(delta)
+        values = arc.locals.stepped(previous.values, change)
     geometry = geometry_of(arc, system, shared, chained, values)
     everything = {**shared.values, **values}
     parts: list[Floats] = []
@@ -143,15 +132,7 @@ def linearize(
         raise PropagationError(
             f"arc {arc.name}: a residual or partial is not finite, or its sigma is absurdly small"
         )
-    transitions = {}
-    for craft in arc.spacecraft:
-        partials = geometry.partials(craft.name, geometry.trajectories[craft.name].edges)
-        transitions[craft.name] = partials[
-            ..., [geometry.columns[n] for n in state_names(craft.owner)]
-        ]
-    return Linearization(
-        arc.name, values, linear, geometry.trajectories, transitions, geometry.bodies, sizes
-    )
+    return Linearization(arc.name, values, linear, sizes)
 
 
 def weigh(evaluated: Linearization, previous: ArcFit | None, step: Step | None) -> ArcFit:
@@ -163,7 +144,7 @@ def weigh(evaluated: Linearization, previous: ArcFit | None, step: Step | None) 
         factor = factorize(linear, new)
     prefit = previous.prefit if previous else linear.rows[:, -1].copy()
     change = weight_change(linear, old, new)
-    return ArcFit(evaluated.values, linear.local_names, new, factor, prefit, change)
+    return ArcFit(evaluated.values, new, factor, prefit, change)
 
 
 def total(parts: Sequence[ArcFit | Totals]) -> Totals:

@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from multiarc.astro.time import parse_time
-from multiarc.astro.units import quantity
+from multiarc.astro.units import positive_quantity, quantity
 from multiarc.errors import InputError, located, suggestion
 from multiarc.formats.flyby_catalog import Flyby, read_flyby_catalog
 from multiarc.pipeline.build_bodies import require_plain_name
@@ -15,7 +16,7 @@ from multiarc.pipeline.schema import ArcSection, Run, merged
 _LOOKS_LIKE_DATE = re.compile(r"\s*\d+[-/ ]\w+[-/ ]?\d")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ArcPlan:
     """A spacecraft's arc. Offsets in the run file count from `origin`, a whole second of ET.
 
@@ -33,6 +34,19 @@ class ArcPlan:
     def seconds(self, text: str) -> float:
         """A time or an offset, as seconds from the origin."""
         return _seconds(text, self.origin)
+
+    def mass_kg(self) -> float:
+        if self.section.mass is None:
+            raise InputError("the arc needs the key 'mass'")
+        with located("mass"):
+            return positive_quantity(self.section.mass, "kg")
+
+    def data_gaps(self) -> Iterator[tuple[float, float]]:
+        """The middle and the length of each time around an impulse whose tracking is left out."""
+        for name, kick in self.section.impulses.items():
+            if kick.enabled and kick.time and kick.data_gap:
+                with located(f"arc {self.name}: impulses.{name}"):
+                    yield self.seconds(kick.time), positive_quantity(kick.data_gap, "s")
 
 
 def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
@@ -89,7 +103,7 @@ def _plan(run: Run, name: str, catalog: dict[str, Flyby]) -> ArcPlan:
         raise InputError(f"there is no [spacecraft.{section.spacecraft}]{hint}")
     require_plain_name(section.spacecraft)
     flyby = catalog.get(name)
-    if not flyby and not _LOOKS_LIKE_DATE.match(section.start):
+    if not flyby and not is_date(section.start):
         hint = suggestion(name, catalog)
         raise InputError(f"is not in a flyby catalogue, so its start must be a date{hint}")
     with located("start"):
@@ -110,5 +124,10 @@ def date_span(start: str | None, stop: str | None) -> tuple[float, float]:
         return first, parse_time(stop) if stop else math.inf
 
 
+def is_date(text: str) -> bool:
+    """As opposed to an offset."""
+    return bool(_LOOKS_LIKE_DATE.match(text))
+
+
 def _seconds(text: str, origin: float) -> float:
-    return parse_time(text) - origin if _LOOKS_LIKE_DATE.match(text) else quantity(text, "s")
+    return parse_time(text) - origin if is_date(text) else quantity(text, "s")

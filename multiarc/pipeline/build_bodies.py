@@ -1,5 +1,6 @@
 """The [system] and [bodies] tables as bodies and their parameters."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -25,7 +26,7 @@ from multiarc.dynamics.bodies import (
 from multiarc.dynamics.rotation import ROTATION_UNITS, Rotation
 from multiarc.dynamics.weak_forces import MIGRATION_UNIT
 from multiarc.errors import InputError, located, suggestion
-from multiarc.estimation.parameters import Parameter
+from multiarc.estimation.parameters import Parameter, Values
 from multiarc.pipeline.schema import BodySection, RotationSection, Run
 
 # Beyond this, unnormalised coefficients are too small for a float64.
@@ -59,12 +60,28 @@ class Cast:
     def moving_names(self) -> list[str]:
         return self.member_names[1 : 1 + self.moving]
 
+    def with_values(self, values: Values) -> "Cast":
+        changed = (
+            dataclasses.replace(p, value=values.get(p.name, p.value)) for p in self.parameters
+        )
+        return dataclasses.replace(self, parameters=tuple(changed))
+
 
 def read_state(quantities: Sequence[str]) -> Floats:
     if len(quantities) != 6:
         raise InputError("expected three positions and three velocities, each with its unit")
     units = ["km"] * 3 + ["km/s"] * 3
     return np.array([quantity(text, unit) for text, unit in zip(quantities, units, strict=True)])
+
+
+def flyby_body(run: Run) -> str:
+    if run.flybys is None:
+        raise InputError("needs [flybys] to say which body is passed")
+    members = [run.system.planet, *run.system.moons]
+    if run.flybys.body not in members:
+        hint = suggestion(run.flybys.body, members)
+        raise InputError(f"flybys.body must be the planet or a moon{hint}")
+    return run.flybys.body
 
 
 def require_plain_name(name: str) -> None:

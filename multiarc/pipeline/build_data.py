@@ -73,7 +73,7 @@ def deal_data(
     for name, section in run.data.items():
         ledger = ledgers[name]
         with located(f"data.{name}"):
-            _check(section, run)
+            _check(section)
             span = date_span(section.start, section.stop)
             if format_of(section) in ("spk", "simulated"):
                 sets = list(_sampled(section, span, run, plans, objects, kernels, files))
@@ -111,9 +111,7 @@ def _require_distinct(a: tuple[str, Samples], b: tuple[str, Samples]) -> None:
             )
 
 
-def _check(section: DataSection, run: Run) -> None:
-    if (format_of(section) == "simulated") != (run.simulation is not None):
-        raise InputError('format = "simulated" needs [simulation], and then no data may be real')
+def _check(section: DataSection) -> None:
     if section.format == "simulated" and section.files:
         raise InputError("simulated data have no files")
     if section.velocity_sigma and section.type != "state":

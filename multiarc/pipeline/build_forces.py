@@ -1,15 +1,10 @@
-"""The forces that act on a spacecraft in an arc, apart from its impulses and stochastics."""
+"""The forces that act on a spacecraft in an arc, apart from drag and its own activity."""
 
 import dataclasses
 from collections.abc import Iterator
 
-import numpy as np
-
-from multiarc.astro.frames import from_j2000
-from multiarc.astro.spk import Ephemerides
-from multiarc.astro.table import Grid, Table
 from multiarc.astro.time import parse_time
-from multiarc.astro.units import DAY_S, positive_quantity, quantity
+from multiarc.astro.units import positive_quantity, quantity
 from multiarc.dynamics.forces import solar_pressure, thermal
 from multiarc.dynamics.forces.base import Force
 from multiarc.dynamics.forces.harmonics import Harmonics
@@ -18,8 +13,9 @@ from multiarc.dynamics.forces.relativity import Relativity
 from multiarc.dynamics.forces.tides import MoonTide
 from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Parameter
-from multiarc.measurements.sky import EARTH_ID, SUN_ID
+from multiarc.measurements.sky import SUN_ID
 from multiarc.pipeline.build_arcs import ArcPlan
+from multiarc.pipeline.build_attitude import Attitudes
 from multiarc.pipeline.build_bodies import Cast
 from multiarc.pipeline.schema import Run
 
@@ -42,7 +38,7 @@ def spacecraft_parameters(run: Run) -> Iterator[Parameter]:
                 )
 
 
-def natural_forces(run: Run, cast: Cast, plan: ArcPlan, planets: Ephemerides) -> Iterator[Force]:
+def natural_forces(run: Run, cast: Cast, plan: ArcPlan, attitudes: Attitudes) -> Iterator[Force]:
     without, craft = plan.section.without, run.spacecraft[plan.spacecraft]
     yield PointMasses(tuple(body.gm for body in cast.bodies), cast.members)
     for index, body in enumerate(cast.bodies[: cast.members]):
@@ -61,15 +57,10 @@ def natural_forces(run: Run, cast: Cast, plan: ArcPlan, planets: Ephemerides) ->
             raise InputError("solar pressure needs the Sun among system.perturbers")
         yield solar_pressure.SolarPressure(f"{plan.spacecraft}.area_to_mass", numbers.index(SUN_ID))
     if craft.thermal and "thermal" not in without:
-        grid = Grid(plan.origin, 2 * DAY_S)
-        nodes = grid.nodes_for_span(plan.origin + plan.start, plan.origin + plan.stop)
-        earth = planets.states(EARTH_ID, run.system.barycenter_id, grid.times(nodes))[:, :3]
         with located(f"spacecraft.{plan.spacecraft}.thermal"):
             epoch, half_life = (
                 parse_time(craft.thermal.epoch),
                 positive_quantity(craft.thermal.half_life, "s"),
             )
-        north = np.array(from_j2000("ECLIPJ2000")[2])
-        yield thermal.ThermalRecoil(
-            f"{plan.spacecraft}.thermal", epoch, half_life, Table(grid, nodes, earth), north
-        )
+        attitude = attitudes.during(plan.start, plan.stop)
+        yield thermal.ThermalRecoil(f"{plan.spacecraft}.thermal", epoch, half_life, attitude)

@@ -8,9 +8,10 @@ import numpy as np
 
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
 from multiarc.errors import InputError, located, some_of, suggestion
-from multiarc.estimation.parameters import Correlation, Parameter, priors_of
+from multiarc.estimation.parameters import Correlation, Parameter, correlation_root, priors_of
+from multiarc.pipeline.earlier import EarlierSolutions
 from multiarc.pipeline.problem import ParameterSet, random_stream
-from multiarc.pipeline.schema import ParameterSection, PriorSection, Run
+from multiarc.pipeline.schema import ParameterSection, PriorSection, Run, SimulationSection
 
 
 class Selector:
@@ -36,12 +37,17 @@ class Selector:
 
 
 class ParameterRules:
-    """Serves the globals and each arc's locals in turn. `finish` then reports unused keys."""
+    """Serves the globals and each arc's locals in turn. `finish` then reports unused keys.
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    With `covariance_only`, a simulation draws nothing: every value is the true one.
+    """
+
+    def __init__(self, run: Run, earlier: EarlierSolutions, covariance_only: bool) -> None:
+        self._run, self._earlier, self._covariance_only = run, earlier, covariance_only
+        self._simulation = run.simulation or SimulationSection()
         self._rules = Selector(run.parameters)
-        self._errors = Selector(run.simulation.start_errors if run.simulation else ())
+        self._truths = Selector(self._simulation.truth)
+        self._errors = Selector(self._simulation.start_errors)
         self._priors_left = dict(run.priors)
         self._known: set[str] = set()
 
@@ -64,10 +70,10 @@ class ParameterRules:
         """Add the priors to configured parameters. `scope` names their random stream."""
         by_name, correlations = {p.name: p for p in parameters}, list(correlations)
         for label, section in list(self._priors_left.items()):
-            if section.parameters and all(name in by_name for name in section.parameters):
-                del self._priors_left[label]
-                with located(f"priors.{label}"):
-                    correlations.append(_correlation(f"priors.{label}", section, by_name))
+            with located(f"priors.{label}"):
+                if found := self._correlation(f"priors.{label}", section, by_name):
+                    correlations.append(found)
+                    del self._priors_left[label]
         members = tuple(by_name.values())
         nominal = {p.name: p.value for p in members}
         for parameter in members:
@@ -75,13 +81,19 @@ class ParameterRules:
                 raise InputError(f"{parameter.name} is considered, so it needs a sigma")
         priors, considered = (priors_of(members, correlations, r) for r in ("solve", "consider"))
         plain = ParameterSet(members, priors, considered, nominal)
+        truths = self._addressed(members, self._truths, "truth")
+        errors = self._addressed(members, self._errors, "start_errors")
+        if self._covariance_only:
+            return _at_the_truth(plain, truths)
         if self._run.simulation is None:
             return plain
-        return self._simulated(plain, random_stream(self._run.simulation.seed, f"values/{scope}"))
+        random = random_stream(self._simulation.seed, f"values/{scope}")
+        return _simulated(plain, truths, errors, random)
 
     def finish(self) -> None:
         for table, selector in (
             ("parameters", self._rules),
+            ("simulation.truth", self._truths),
             ("simulation.start_errors", self._errors),
         ):
             for key in selector.unused:
@@ -89,37 +101,105 @@ class ParameterRules:
                 raise InputError(f"{table}: '{key}' matches no parameter{hint}")
         for label, section in self._priors_left.items():
             raise InputError(
-                f"priors.{label}: {some_of(section.parameters) or 'its parameters'} must be single "
-                "parameters of this run, all global or all in one arc"
+                f"priors.{label}: {some_of(section.parameters) or 'its parameters'} must be "
+                f"{'' if section.solution else 'single '}parameters of this run, all global or "
+                "all in one arc"
             )
 
-    def _simulated(self, plain: ParameterSet, random: np.random.Generator) -> ParameterSet:
-        """Make the stated values the truth, and the estimator's knowledge as wrong as it claims.
+    def _addressed(
+        self, parameters: Sequence[Parameter], selector: Selector, key: str
+    ) -> dict[str, float]:
+        """What a table of [simulation] says for each of these parameters."""
+        found = {}
+        for parameter in parameters:
+            for entry in selector.keys_for(parameter)[-1:]:
+                with located(f"simulation.{key}.{entry}"):
+                    text = getattr(self._simulation, key)[entry]
+                    reader = _read_value if key == "truth" else _read
+                    found[parameter.name] = reader(text, parameter)
+        return found
 
-        A random process is the other way round: its prior stays, and its truth is drawn.
-        """
-        truth, start, priors = dict(plain.start), dict(plain.start), []
-        for prior in (*plain.priors, *plain.considered_priors):
-            drawn = prior.mean + np.linalg.solve(prior.root, random.normal(size=len(prior.names)))
-            (truth if prior.is_process else start).update(zip(prior.names, drawn, strict=True))
-            priors.append(prior if prior.is_process else dataclasses.replace(prior, mean=drawn))
-        members = tuple(
-            dataclasses.replace(p, value=float(start[p.name])) for p in plain.parameters
-        )
-        errors = self._run.simulation.start_errors if self._run.simulation else {}
-        for parameter in members:
-            keys = self._errors.keys_for(parameter)
-            if keys and parameter.role == "solve":
-                with located(f"simulation.start_errors.{keys[-1]}"):
-                    size = _read(errors[keys[-1]], parameter)
-                start[parameter.name] = truth[parameter.name] + size * random.normal()
-        return ParameterSet(
-            members, tuple(priors[: len(plain.priors)]), plain.considered_priors, start, truth
-        )
+    def _correlation(
+        self, label: str, section: PriorSection, by_name: dict[str, Parameter]
+    ) -> Correlation | None:
+        """If the prior's members are all in `by_name`, they get their sigmas there."""
+        stated = section.sigma is not None and section.correlation is not None
+        if stated == bool(section.solution) or (section.solution and section.sigma is not None):
+            raise InputError("needs either sigma and correlation, or a solution")
+        if stated:
+            known = section.parameters and all(name in by_name for name in section.parameters)
+            return _stated_correlation(label, section, by_name) if known else None
+        selector = Selector(section.parameters)
+        names = [name for name, parameter in by_name.items() if selector.keys_for(parameter)]
+        if selector.unused or not names:
+            return None
+        values, root = self._earlier.estimates(section, [by_name[name] for name in names])
+        sigmas = np.linalg.norm(root, axis=1)
+        for name, value, sigma in zip(names, values.tolist(), sigmas.tolist(), strict=True):
+            rules = [self._run.parameters[key] for key in self._rules.keys_for(by_name[name])]
+            if by_name[name].sigma is not None or any(rule.value for rule in rules):
+                raise InputError(f"{name} already has a sigma or a value; give it in one place")
+            role = by_name[name].role if any(rule.role for rule in rules) else "solve"
+            by_name[name] = dataclasses.replace(
+                by_name[name], value=value, sigma=section.scale * sigma, role=role
+            )
+        return Correlation(label, tuple(names), root / sigmas[:, None])
+
+
+def _moved(parameter: Parameter, value: float) -> Parameter:
+    """A log-normal prior keeps its relative width."""
+    relative = parameter.positive and parameter.sigma
+    sigma = relative * value / parameter.value if relative else parameter.sigma
+    return dataclasses.replace(parameter, value=float(value), sigma=sigma)
+
+
+def _at_the_truth(plain: ParameterSet, truths: dict[str, float]) -> ParameterSet:
+    values = plain.start | truths
+    priors, considered = (
+        tuple(dataclasses.replace(p, mean=np.array([values[n] for n in p.names])) for p in group)
+        for group in (plain.priors, plain.considered_priors)
+    )
+    members = tuple(_moved(p, values[p.name]) for p in plain.parameters)
+    return ParameterSet(members, priors, considered, values)
+
+
+def _simulated(
+    plain: ParameterSet,
+    truths: dict[str, float],
+    errors: dict[str, float],
+    random: np.random.Generator,
+) -> ParameterSet:
+    """Make the stated values the truth, and the estimator's knowledge as wrong as it claims.
+
+    A random process is the other way round: its prior stays, and its truth is drawn. A parameter
+    with one of the `truths` keeps its stated value, and nothing is drawn for it.
+    """
+    truth, start, priors = dict(plain.start), dict(plain.start), []
+    for prior in (*plain.priors, *plain.considered_priors):
+        drawn = np.where([name in truths for name in prior.names], prior.mean, prior.drawn(random))
+        (truth if prior.is_process else start).update(zip(prior.names, drawn.tolist(), strict=True))
+        priors.append(prior if prior.is_process else dataclasses.replace(prior, mean=drawn))
+    truth |= truths
+    members = tuple(_moved(p, start[p.name]) for p in plain.parameters)
+    for p in members:
+        if p.name in errors and p.role == "solve":
+            start[p.name] = p.stepped(truth[p.name], errors[p.name] * random.normal())
+    count = len(plain.priors)
+    return ParameterSet(members, tuple(priors[:count]), tuple(priors[count:]), start, truth)
+
+
+def _read_value(text: str, parameter: Parameter) -> float:
+    if "%" in text:
+        raise InputError("only a sigma can be a percentage")
+    return _read(text, parameter, positive_quantity if parameter.positive else quantity)
 
 
 def _read(text: str, parameter: Parameter, reader: Callable[[str, str], float] = quantity) -> float:
-    """A quantity in the parameter's unit."""
+    """A quantity in the parameter's unit, or a percentage of its value."""
+    if text.rstrip().endswith("%"):
+        if parameter.value == 0:
+            raise InputError(f"'{text}' of a value of zero is zero")
+        return reader(text.rstrip()[:-1], DIMENSIONLESS) / 100 * abs(parameter.value)
     if not parameter.other_units:
         return reader(text, parameter.unit)
     sizes, (number, _, word) = dict(parameter.other_units), text.strip().partition(" ")
@@ -131,29 +211,31 @@ def _read(text: str, parameter: Parameter, reader: Callable[[str, str], float] =
 def _with_rule(parameter: Parameter, rule: ParameterSection) -> Parameter:
     value, sigma, role = parameter.value, parameter.sigma, parameter.role
     if rule.value is not None:
-        value = _read(rule.value, parameter)
+        value = _read_value(rule.value, parameter)
+        parameter = dataclasses.replace(parameter, value=value)
     if rule.sigma is not None:
         sigma = None if rule.sigma == "none" else _read(rule.sigma, parameter, positive_quantity)
         role = "solve" if role == "fixed" else role
     return dataclasses.replace(parameter, value=value, sigma=sigma, role=rule.role or role)
 
 
-def _correlation(label: str, section: PriorSection, by_name: dict[str, Parameter]) -> Correlation:
-    """Also gives the members in `by_name` their sigmas."""
-    names, rows = section.parameters, section.correlation
-    if any(len(listed) != len(names) for listed in (set(names), section.sigma, rows, *rows)):
+def _stated_correlation(
+    label: str, section: PriorSection, by_name: dict[str, Parameter]
+) -> Correlation:
+    names, sigmas, rows = section.parameters, section.sigma or [], section.correlation or []
+    if any(len(listed) != len(names) for listed in (set(names), sigmas, rows, *rows)):
         raise InputError(
             "needs one sigma, one row and one column for each of its distinct parameters"
         )
     matrix = np.array(rows)
     if not (np.allclose(matrix, matrix.T, 0, 1e-12) and np.allclose(np.diag(matrix), 1, 0, 1e-12)):
         raise InputError("correlation must be symmetric, with ones on its diagonal")
-    for name, sigma in zip(names, section.sigma, strict=True):
+    for name, sigma in zip(names, sigmas, strict=True):
         with located(name):
             if by_name[name].role == "fixed":
                 raise InputError("is fixed; solve it in [parameters], or leave it out here")
             if by_name[name].sigma is not None:
                 raise InputError("already has a sigma; give it in one place")
-            size = _read(sigma, by_name[name], positive_quantity)
+            size = section.scale * _read(sigma, by_name[name], positive_quantity)
         by_name[name] = dataclasses.replace(by_name[name], sigma=size)
-    return Correlation(label, tuple(names), matrix)
+    return Correlation(label, tuple(names), correlation_root("correlation", matrix))

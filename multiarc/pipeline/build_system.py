@@ -13,7 +13,8 @@ from multiarc.dynamics.bodies import (
     Body,
     state_names,
 )
-from multiarc.dynamics.system import System, body_table, grid_step, integrate, plan_stretches
+from multiarc.dynamics.system import System, grid_step, plan_stretches
+from multiarc.dynamics.system_partials import chained_partials, window
 from multiarc.dynamics.weak_forces import weak_forces
 from multiarc.errors import InputError, PropagationError, located
 from multiarc.pipeline.build_bodies import Cast
@@ -106,17 +107,27 @@ def carried_to_epoch(run: Run, cast: Cast, kernels: Ephemerides, planets: Epheme
     """Integrate the moons' states from when they were given to when they are solved."""
     if cast.state_epoch == cast.epoch or not cast.moving:
         return cast
+    states, _ = moons_at_epoch(run, cast, kernels, planets, ())
+    return dataclasses.replace(cast.with_values(states), state_epoch=cast.epoch)
+
+
+def moons_at_epoch(
+    run: Run, cast: Cast, kernels: Ephemerides, planets: Ephemerides, columns: tuple[str, ...]
+) -> tuple[dict[str, float], dict[str, Floats]]:
+    """Each state parameter at `cast.epoch`, and its partials by `columns` at `cast.state_epoch`."""
     values = {parameter.name: parameter.value for parameter in cast.parameters}
     grid = Grid(cast.state_epoch, build_grid(run, cast, kernels, cast.state_epoch).step)
     nodes = grid.nodes_for_times(np.array([cast.epoch]))
     with located("carrying the moons' states to system.epoch"):
         system = build_system(run, cast, grid, nodes, kernels, planets)
         try:
-            tracks = integrate(system, values, (int(nodes[0]), int(nodes[-1])))
+            chained = chained_partials(system, values, columns, (nodes[0], nodes[-1]), nodes)
         except PropagationError as error:
             raise InputError(str(error)) from None
+    around, now = window(system, values, columns, chained, nodes), (cast.epoch, np.zeros(1))
+    states: dict[str, Floats] = {}
+    partials: dict[str, Floats] = {}
     for index, moon in enumerate(cast.moving_names, 1):
-        state = body_table(system, tracks, index).states(cast.epoch, np.zeros(1))[0]
-        values.update(zip(state_names(moon), state.tolist(), strict=True))
-    parameters = tuple(dataclasses.replace(p, value=values[p.name]) for p in cast.parameters)
-    return dataclasses.replace(cast, parameters=parameters, state_epoch=cast.epoch)
+        for table, found in ((around.positions, states), (around.partials, partials)):
+            found.update(zip(state_names(moon), table.column(index).states(*now)[0], strict=True))
+    return {name: float(value) for name, value in states.items()}, partials

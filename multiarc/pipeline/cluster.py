@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import multiprocessing
 import threading
 import uuid
 import warnings
@@ -19,6 +20,7 @@ from multiarc.errors import InputError, MultiarcError
 
 _WORKER_WAIT_S = 600
 _MOST_LOCAL_WORKERS = 16
+_GUARD_ADVICE = 'a script must call multiarc under `if __name__ == "__main__":`'
 _LOCAL_SETTINGS = {
     # Sampling the stack every 10 ms slows every task.
     "distributed.worker.profile.enabled": False,
@@ -38,6 +40,9 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
         raise InputError("a number of workers applies only to a local cluster, not to a scheduler")
     if workers is not None and workers < 1:
         raise InputError("the number of workers must be at least 1")
+    # Python marks a new process so while it imports the main script.
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise MultiarcError(_GUARD_ADVICE)
     with ExitStack() as stack:
         if client is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
@@ -65,10 +70,7 @@ def wait_for_workers(client: Client) -> None:
             client.cluster.sync(started, client.cluster)
         client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
     except RuntimeError as error:
-        raise MultiarcError(
-            f"a worker did not start ({error}); a script must call multiarc under "
-            '`if __name__ == "__main__":`'
-        ) from None
+        raise MultiarcError(f"a worker did not start ({error}); {_GUARD_ADVICE}") from None
     except TimeoutError:
         raise MultiarcError(f"the workers did not arrive within {_WORKER_WAIT_S} s") from None
 

@@ -2,10 +2,10 @@
 
 import glob
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from multiarc.errors import InputError, located, suggestion
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _PACKAGE = Path(__file__).parent.parent
 _BUILT_IN = "builtin:"
+T = TypeVar("T")
 
 
 def examples() -> dict[str, Path]:
@@ -32,10 +33,17 @@ class InputFiles:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._used: dict[Path, None] = {}
+        self._contents: dict[tuple[Any, ...], Any] = {}
 
     def find(self, patterns: Sequence[str]) -> list[Path]:
         """The files in the order given. The matches of one wildcard come in order of name."""
         return [self.use(path) for pattern in patterns for path in self._matches(pattern)]
+
+    def find_one(self, pattern: str) -> Path:
+        found = self.find([pattern])
+        if len(found) > 1:
+            raise InputError(f"'{pattern}' matches {len(found)} files, but must be one")
+        return found[0]
 
     def use(self, path: Path) -> Path:
         if not path.is_file():
@@ -46,6 +54,13 @@ class InputFiles:
             raise InputError(f"{path}: cannot be read ({error.strerror})") from None
         self._used[path] = None
         return path
+
+    def read_once(self, reader: Callable[..., T], *arguments: Any) -> T:
+        """For a file that many arcs share."""
+        key = (reader, *arguments)
+        if key not in self._contents:
+            self._contents[key] = reader(*arguments)
+        return cast(T, self._contents[key])
 
     def checksums(self) -> dict[str, str]:
         """SHA-256 of each file."""

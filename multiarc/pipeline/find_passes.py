@@ -79,8 +79,6 @@ def _read(
     files: InputFiles,
     ledger: Ledger,
 ) -> TrackingFile:
-    if bool(section.files) == (run.simulation is not None):
-        raise InputError("needs the key 'files', or else [simulation] and no files at all")
     if not section.files:
         return scheduled(section, plans, ground)
     for key in section.model_fields_set & {
@@ -224,11 +222,16 @@ class _Dealer:
         records = self.kept(records, high, "below the elevation mask")
         if len(records) and self.count and channel.kind != "range":
             records = compressed(records, self.count, self.ledger)
+        merged = round(records.channel.count_s / channel.count_s if channel.count_s else 1)
+        for middle, length in plan.data_gaps() if len(records) else ():
+            arrives = middle + sky.rough_light_time(np.array([middle + sky.base_light_time]))
+            apart = np.abs(records.times.since(plan.origin) - arrives)
+            clear = apart > (length + records.channel.count_s) / 2
+            self.ledger.unused["in an impulse's data gap"] += merged * int(np.sum(~clear))
+            records = records[clear]
         if not len(records):
             return None
-        self.ledger.used += len(records) * round(
-            records.channel.count_s / channel.count_s if channel.count_s else 1
-        )
+        self.ledger.used += merged * len(records)
         if ramps:
             records = _with_bands(records, ramps)
         return Pass(self.source, self.section, records, receiver, transmitter, ramps)

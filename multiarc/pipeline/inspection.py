@@ -1,5 +1,6 @@
 """Says what a file holds."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from multiarc.astro.spk import is_spk, open_ephemerides
 from multiarc.astro.time import Times, format_clock_times, format_span, format_time
 from multiarc.errors import InputError
 from multiarc.formats.csv_states import read_csv_states
+from multiarc.formats.density_table import read_density_table
 from multiarc.formats.eop import read_eop
 from multiarc.formats.horizons import read_horizons
 from multiarc.formats.media_cards import read_cards
@@ -17,6 +19,7 @@ from multiarc.formats.odf import is_odf
 from multiarc.formats.oem import read_oem
 from multiarc.formats.states import StateTable
 from multiarc.formats.text import read_bytes, read_text
+from multiarc.formats.thrust_table import read_thrust_table
 from multiarc.formats.xyzv import read_xyzv
 from multiarc.pipeline.read_tracking import read_tracking_file
 
@@ -41,9 +44,16 @@ def describe(path: Path) -> list[str]:
         return ["JPL Earth orientation file", f"{len(days)} days: {format_span(days[0], days[-1])}"]
     if "ADJUST" in text:
         return ["Media calibration cards (TRK-2-23)", *_cards(path)]
+    if re.search(r"\b(DENSITY|RHO)\W*_?K?G", text):
+        air = read_density_table(path)
+        rows = [f"{air.densities[i]:.4g} kg/m3 at {air.altitudes_km[i]:g} km" for i in (0, -1)]
+        return ["Density table", f"{len(air.densities)} rows, from " + " to ".join(rows)]
     if suffix == ".xyzv":
         return ["xyzv trajectory", *_states(read_xyzv(path, None))]
     if suffix in (".csv", ".tsv"):
+        if re.search(r"(THRUST|ACCELERATION|ACCUMULATED.DV).X", text):
+            times = read_thrust_table(path, None).times.et
+            return ["Thruster telemetry", f"{len(times)} rows: {format_span(times[0], times[-1])}"]
         return ["Table of states", *_states(read_csv_states(path, None))]
     raise InputError(f"{path}: not an ODF, TDM, OEM, SPK, EOP, card, Horizons, xyzv or CSV file")
 

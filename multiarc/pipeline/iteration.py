@@ -72,6 +72,8 @@ def iterate(passes: Passes) -> Outcome:
     except PropagationError as error:
         raise InputError(f"with the starting values, {error}") from None
     start_orbits = survey(passes, point.evaluation)
+    if problem.covariance_only:
+        return Outcome(point, history, None, True, start_orbits)
     rounds, settled, linear = 0, False, False
     while True:
         action = "step"
@@ -111,9 +113,7 @@ def iterate(passes: Passes) -> Outcome:
 def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | None, str]:
     """The new point if there is one, and what to say if it is no better."""
     problem = passes.problem
-    values = dict(point.evaluation.shared.values)
-    for name, change in zip(problem.globals.solved, point.step.change, strict=True):
-        values[name] += damping * float(change)
+    values = problem.globals.stepped(point.evaluation.shared.values, damping * point.step.change)
     shared = Shared(values, problem.system_columns, point.step.change, damping)
     try:
         return _solved(passes, *passes.evaluate(shared, point.reduction)), "cost rose"

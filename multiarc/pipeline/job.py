@@ -63,12 +63,13 @@ def _started(problem: Problem, client: Client, progress: Progress) -> Passes:
 
 def _simulate(passes: Passes) -> Survey | None:
     problem = passes.problem
-    if problem.seed is None or problem.globals.truth is None:
+    if problem.seed is None and not problem.covariance_only:
         return None
     passes.progress.stage("Simulating observations", len(problem.arcs))
     # The truth needs no partials.
-    truth = Shared(problem.globals.truth, (), np.zeros(0), 0.0)
+    truth = Shared(problem.globals.truth or problem.globals.start, (), np.zeros(0), 0.0)
     try:
-        return survey(passes, passes.simulate(truth, problem.seed))
+        evaluation = passes.simulate(truth, problem.seed)
     except PropagationError as error:
         raise InputError(f"with the true values, {error}") from None
+    return None if problem.covariance_only else survey(passes, evaluation)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from dask.task_spec import TaskRef
@@ -20,6 +21,7 @@ from multiarc.pipeline.simulation import simulate_arc
 
 # The tree depends on this and the order of the arcs alone, never on the workers.
 _FAN_IN = 16
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,11 @@ class Passes:
         self.arcs = client.scatter(list(problem.arcs), hash=False)
         chains = plan_stretches(*problem.node_range) if problem.system.moving else []
         self._stretches = [stretch for chain in chains for stretch in chain]
-        wanted = np.unique(np.concatenate([problem.survey_nodes, *(a.nodes for a in problem.arcs)]))
+        mapped = [
+            problem.system.grid.nodes_for_times(m.origin + m.seconds) for m in problem.mappings
+        ]
+        in_arcs = [arc.nodes for arc in problem.arcs]
+        wanted = np.unique(np.concatenate([problem.survey_nodes, *mapped, *in_arcs]))
         self._kept = [stretch.nodes[stretch.offsets(wanted)] for stretch in self._stretches]
         self._owners = [self._owners_of(arc.nodes) for arc in problem.arcs]
 
@@ -57,7 +63,8 @@ class Passes:
         """The places of the stretches that own these nodes."""
         return [i for i, stretch in enumerate(self._stretches) if len(stretch.offsets(nodes))]
 
-    def _chained_for(self, arc: int, chained: Sequence[TaskRef]) -> list[TaskRef]:
+    def chained_for(self, arc: int, chained: Sequence[T]) -> list[T]:
+        """Of one item for each stretch, those that this arc needs."""
         return [chained[i] for i in self._owners[arc]]
 
     def evaluate(self, shared: Shared, previous: Reduction | None) -> tuple[Evaluation, Reduction]:
@@ -68,7 +75,7 @@ class Passes:
         arcs, fits = [], []
         for i, arc in enumerate(self.problem.arcs):
             before = previous.fits[i] if previous else None
-            inputs = (self.arcs[i], self.system, common, self._chained_for(i, chained), before)
+            inputs = (self.arcs[i], self.system, common, self.chained_for(i, chained), before)
             arcs.append(graph.add("arc", arc.name, arc_task.linearize, *inputs))
             fits.append(graph.add("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
         *kept, fitted, (root,) = graph.run(tracks, chained, arcs, fits, [_add_tree(graph, fits)])
@@ -88,13 +95,13 @@ class Passes:
         fitted, (root,) = graph.run(fits, [_add_tree(graph, fits)])
         return Reduction(fitted, root.result())
 
-    def simulate(self, truth: Shared, seed: int) -> Evaluation:
-        """Replace every arc's observations with simulated ones."""
+    def simulate(self, truth: Shared, seed: int | None) -> Evaluation:
+        """Replace every arc's observations with simulated ones, noise-free without a seed."""
         graph = Graph(self.client)
         tracks, chained = self._add_system(graph, truth)
         arcs = []
         for i, arc in enumerate(self.problem.arcs):
-            inputs = (self.arcs[i], self.system, truth, self._chained_for(i, chained), seed)
+            inputs = (self.arcs[i], self.system, truth, self.chained_for(i, chained), seed)
             arcs.append(graph.add("simulate", arc.name, simulate_arc, *inputs))
         evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs))
         self.wait(evaluation.arcs)

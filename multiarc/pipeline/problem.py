@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
+from multiarc.dynamics.atmosphere import Atmosphere
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.dynamics.system import System
 from multiarc.estimation.arc import Weighting
-from multiarc.estimation.parameters import Parameter, Prior
+from multiarc.estimation.parameters import Parameter, Prior, Values
 from multiarc.measurements.base import Series
 
 
@@ -31,6 +32,28 @@ class ParameterSet:
     @property
     def considered(self) -> tuple[str, ...]:
         return tuple(p.name for p in self.parameters if p.role == "consider")
+
+    def stepped(self, values: Values, change: Floats) -> dict[str, float]:
+        """The values after a step of the solved parameters."""
+        solved = (p for p in self.parameters if p.role == "solve")
+        pairs = zip(solved, change.tolist(), strict=True)
+        return {**values, **{p.name: p.stepped(values[p.name], delta) for p, delta in pairs}}
+
+
+@dataclass(frozen=True)
+class StateMapping(HoldsArrays):
+    """A request for `target`'s state from `center`, with its covariance, at some times.
+
+    `frame` is "RTN", "B-plane" or an inertial one. `pole` is that of the B-plane's T axis.
+    """
+
+    name: str
+    target: str
+    center: str
+    frame: str
+    pole: Floats
+    origin: float
+    seconds: Floats
 
 
 @dataclass(frozen=True)
@@ -56,12 +79,19 @@ class Arc:
     encounter: Encounter | None
     series: tuple[tuple[Series, Weighting], ...]
     locals: ParameterSet
+    # Those whose densities are the arc's own.
+    atmospheres: tuple[Atmosphere, ...] = ()
+    mappings: tuple[StateMapping, ...] = ()
     globals_used: dict[str, int] = field(default_factory=dict)
     globals_considered: dict[str, int] = field(default_factory=dict)
 
     @property
     def considered(self) -> tuple[str, ...]:
         return (*self.globals_considered, *self.locals.considered)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.locals.solved, *self.globals_used, *self.considered)
 
 
 @dataclass(frozen=True)
@@ -81,10 +111,15 @@ class Problem:
     survey_nodes: Ints
     globals: ParameterSet
     arcs: tuple[Arc, ...]
+    atmospheres: tuple[Atmosphere, ...]
+    # Those that involve no spacecraft.
+    mappings: tuple[StateMapping, ...]
     max_iterations: int
     tolerance: float
     # None unless the observations are to be simulated.
     seed: int | None
+    # Whether only the uncertainties are wanted, at the stated values and with no data.
+    covariance_only: bool
     # Also true if the observations come from files of an earlier simulation.
     simulated: bool
     # For each data set: how many records were used, and how many were not, by reason.

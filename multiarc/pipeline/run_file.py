@@ -150,9 +150,10 @@ def _with_flat_names(tables: dict[str, Any]) -> dict[str, Any]:
                 stem, last = name, "role"
             rules.setdefault(stem, {})[last] = value
         tables["parameters"] = rules
-    simulation = tables.get("simulation")
-    if isinstance(simulation, dict) and isinstance(simulation.get("start_errors"), dict):
-        simulation["start_errors"] = _leaves(simulation["start_errors"])
+    simulation = tables.get("simulation", {})
+    for key in ("truth", "start_errors") if isinstance(simulation, dict) else ():
+        if isinstance(simulation.get(key), dict):
+            simulation[key] = _leaves(simulation[key])
     return tables
 
 

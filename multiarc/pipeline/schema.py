@@ -21,10 +21,12 @@ def _as_list(value: object) -> object:
 
 Text = Annotated[str, BeforeValidator(_as_text)]
 Names = Annotated[list[str], BeforeValidator(_as_list)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 # A word such as "kernels", or six quantities.
-State = Annotated[list[Text], BeforeValidator(_as_list)]
+State = Texts
 Vector = Annotated[list[Text], Field(min_length=3, max_length=3)]
-OptionalForce = Literal["relativity", "tides", "solar_pressure", "thermal"]
+OptionalForce = Literal["relativity", "tides", "solar_pressure", "thermal", "drag"]
+Axes = Literal["J2000", "spacecraft"]
 SIGMA_KEYS = {
     "doppler": "doppler_sigma",
     "one_way_doppler": "one_way_sigma",
@@ -60,6 +62,15 @@ class RotationSection(Section):
     spin_rate: Text | None = None
 
 
+class AtmosphereSection(Section):
+    altitudes: Texts = []
+    densities: Texts = []
+    outbound_densities: Texts = []
+    scale_height: Text | None = None
+    table: str | None = None
+    layers_for_noise: Text | None = None
+
+
 class BodySection(Section):
     naif_id: int
     gm: Text
@@ -75,6 +86,7 @@ class BodySection(Section):
     k2: float | None = None
     k2_imaginary: float = 0.0
     migration_rate: Text | None = None
+    atmosphere: AtmosphereSection | None = None
 
 
 class ThermalSection(Section):
@@ -87,6 +99,8 @@ class SpacecraftSection(Section):
     naif_id: int
     area_to_mass: Text | None = None
     thermal: ThermalSection | None = None
+    frame: str | None = None
+    attitude_kernels: Names = []
 
 
 class FlybysSection(Section):
@@ -101,6 +115,17 @@ class ImpulseSection(Section):
     enabled: bool = True
     time: Text | None = None
     delta_v: Vector = ["0 km/s"] * 3
+    sigma: Texts = []
+    axes: Axes = "J2000"
+    data_gap: Text | None = None
+
+
+class ThrustersSection(Section):
+    enabled: bool = True
+    files: Names = []
+    time_scale: str | None = None
+    axes: Axes | None = None
+    batch_delta_v: Text = "0.07 mm/s"
     sigma: Text | None = None
 
 
@@ -114,6 +139,7 @@ class BatchesSection(Section):
 class StochasticSection(Section):
     enabled: bool = True
     sigma: Text | None = None
+    axes: Axes = "J2000"
     correlation_time: Text = "0 s"
     estimate_scale: bool = False
     batches: Annotated[list[BatchesSection], Field(min_length=1)] = [BatchesSection()]
@@ -127,7 +153,13 @@ class ArcSection(Section):
     epoch: Text | None = None
     center: str | None = None
     without: Annotated[list[OptionalForce], BeforeValidator(_as_list)] = []
+    attitude: Literal["earth", "nadir", "ck"] = "earth"
+    mass: Text | None = None
+    drag_area: Text | None = None
+    drag_coefficient: Positive | None = None
+    atmosphere: AtmosphereSection | None = None
     impulses: dict[str, ImpulseSection] = {}
+    thrusters: dict[str, ThrustersSection] = {}
     stochastic: dict[str, StochasticSection] = {}
 
 
@@ -202,9 +234,20 @@ class ParameterSection(Section):
 
 
 class PriorSection(Section):
-    parameters: list[str]
-    sigma: list[Text]
-    correlation: list[list[float]]
+    parameters: Names
+    sigma: list[Text] | None = None
+    correlation: list[list[float]] | None = None
+    solution: str | None = None
+    arc: str | None = None
+    scale: Positive = 1.0
+
+
+class MappingSection(Section):
+    target: str
+    center: str = "barycenter"
+    frame: str = "RTN"
+    times: Annotated[Texts, Field(min_length=1)]
+    arcs: Names = ["all"]
 
 
 class EstimatorSection(Section):
@@ -214,6 +257,7 @@ class EstimatorSection(Section):
 
 class SimulationSection(Section):
     seed: Annotated[int, Field(ge=0)] = 0
+    truth: dict[str, Text] = {}
     start_errors: dict[str, Text] = {}
 
 
@@ -232,6 +276,7 @@ class Run(Section):
     ground: GroundSection = GroundSection()
     parameters: dict[str, ParameterSection] = {}
     priors: dict[str, PriorSection] = {}
+    mappings: dict[str, MappingSection] = {}
     estimator: EstimatorSection = EstimatorSection()
     simulation: SimulationSection | None = None
 

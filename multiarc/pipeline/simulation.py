@@ -27,10 +27,10 @@ RadioModel = CoherentDoppler | OneWayDoppler | SequentialRange
 
 
 def simulate_arc(
-    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], seed: int
+    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], seed: int | None
 ) -> Arc:
-    """The arc with observations made from the true values, plus noise of the stated sigmas."""
-    truth = arc.locals.truth or {}
+    """The arc with observations made from the true values, and noise if there is a seed."""
+    truth = arc.locals.truth or arc.locals.start
     geometry = geometry_of(arc, system, shared, chained, truth)
     radii = {body.name: body.radius_km for body in system.bodies[: system.members]}
     observed = []
@@ -40,9 +40,10 @@ def simulate_arc(
             seen = ~is_occulted(series.model.link, series.seconds, geometry, radii)
         if seen.any():
             seconds, sigma = series.seconds[seen], series.sigma[seen]
-            exact = series.model.predict(seconds, geometry, {**shared.values, **truth}).values
-            noise = random_stream(seed, f"noise/{arc.name}/{series.label}").normal(size=exact.shape)
-            values = exact + sigma * noise
+            values = series.model.predict(seconds, geometry, {**shared.values, **truth}).values
+            if seed is not None:
+                random = random_stream(seed, f"noise/{arc.name}/{series.label}")
+                values = values + sigma * random.normal(size=values.shape)
             values = values % series.modulus if series.modulus else values
             observed.append(
                 (

@@ -11,7 +11,7 @@ import xarray as xr
 
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.errors import InputError, MultiarcError, suggestion
-from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, read_group, stamp
+from multiarc.pipeline.store import STORE_NAME, Group, arc_path, read_group, read_header, stamp
 
 _RESIDUAL_ARRAYS = ("seconds", "residual", "prefit_residual", "sigma", "robust_weight")
 
@@ -22,13 +22,8 @@ class Solution:
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
         self._store = self.folder / STORE_NAME
-        attributes = read_group(self._store, "", ()).attributes
+        attributes = read_header(self._store)
         self._stamp = stamp(self._store)
-        if attributes.get("format") != FORMAT:
-            raise InputError(
-                f"{self._store} has format {attributes.get('format')}, written by multiarc "
-                f"{attributes.get('version')}; this version reads format {FORMAT}"
-            )
         self.summary: dict[str, Any] = attributes["summary"]
 
     @property
@@ -45,6 +40,11 @@ class Solution:
         """The change and covariance of the moons' positions along the whole span."""
         return _dataset(self._read("orbits"))
 
+    @functools.cached_property
+    def atmospheres(self) -> xr.Dataset:
+        """Each density profile against altitude, with its uncertainty."""
+        return _dataset(self._read("atmospheres"))
+
     def residuals(self, arc: str) -> xr.Dataset:
         """One arc's residuals, a row for each component of each observation."""
         return _labelled(self._read(self._path(arc), _RESIDUAL_ARRAYS))
@@ -53,17 +53,31 @@ class Solution:
         """Everything stored for one arc: residuals, partials, factor, states and STMs."""
         dataset = _labelled(self._read(self._path(name)))
         dataset.coords["parameter"] = dataset.attrs["parameters"]
+        for name, root in (("value_sigma", "covariance_root"), ("consider_sigma", "consider_root")):
+            if root in dataset:
+                dataset[name] = ("parameter", np.linalg.norm(dataset[root].values, axis=1))
+        if "sensitivity" in dataset:
+            dataset.coords["considered"] = dataset.attrs["considered"]
         if "state" in dataset:
             crafts = dataset.attrs["spacecraft"]
             flown = np.repeat([c["name"] for c in crafts], [c["nodes"] for c in crafts])
             dataset.coords["spacecraft"] = ("node", flown)
-            dataset = dataset.assign_coords(axis=list(STATE_AXES), epoch_axis=list(STATE_AXES))
+            dataset = dataset.assign_coords(axis=list(STATE_AXES), force=dataset.attrs["forces"])
         return dataset
+
+    def forces(self, arc: str) -> xr.DataArray:
+        """The size of each force on the arc's spacecraft, in km/s2, against `seconds`."""
+        if not self.summary["arcs"][self._known(arc)]["peak_accelerations_km_s2"]:
+            raise InputError(f"the arc '{arc}' has no spacecraft")
+        group = self._read(self._path(arc), ["node_seconds", "acceleration"])
+        labels = {"force": group.attributes["forces"], "seconds": group.arrays["node_seconds"]}
+        return xr.DataArray(group.arrays["acceleration"][1], labels, ("node", "force"))
 
     def normal_equations(self, arc: str) -> xr.Dataset:
         """The arc's weighted `matrix` and `vector`, its local priors included."""
         group = self._read(self._path(arc), ["factor"])
         factor, names = group.arrays["factor"][1], group.attributes["parameters"]
+        names = names[: group.attributes["solved_count"]]
         product = factor.T @ factor
         return xr.Dataset(
             {
@@ -81,9 +95,12 @@ class Solution:
         return read_group(self._store, path, names)
 
     def _path(self, arc: str) -> str:
+        return arc_path(self._known(arc))
+
+    def _known(self, arc: str) -> str:
         if arc not in self.summary["arcs"]:
             raise InputError(f"there is no arc '{arc}'{suggestion(arc, self.summary['arcs'])}")
-        return arc_path(arc)
+        return arc
 
     def __repr__(self) -> str:
         words = ["simulated"] * self.summary["simulated"]

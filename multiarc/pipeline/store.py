@@ -60,6 +60,17 @@ def stamp(store: Path) -> tuple[int, int] | None:
     return status.st_ino, status.st_mtime_ns
 
 
+def read_header(store: Path) -> dict[str, Any]:
+    """The root's attributes, if this version can read the store."""
+    attributes = read_group(store, "", ()).attributes
+    if attributes.get("format") != FORMAT:
+        raise InputError(
+            f"{store} has format {attributes.get('format')}, written by multiarc "
+            f"{attributes.get('version')}; this version reads format {FORMAT}"
+        )
+    return attributes
+
+
 def read_group(store: Path, path: str, names: Sequence[str] | None = None) -> Group:
     """The whole group, or only some of its arrays."""
     folder = store / path

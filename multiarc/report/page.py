@@ -1,32 +1,48 @@
 """report.html: one file that works offline."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
 from bokeh.embed import components
+from bokeh.models.layouts import LayoutDOM
 from bokeh.resources import Resources
 
 from multiarc.pipeline.solution import Solution
-from multiarc.report import figures, wording
+from multiarc.report import tables, wording
+from multiarc.report.force_figures import density_figures, force_figure
+from multiarc.report.orbit_figures import orbit_figures
+from multiarc.report.residual_figures import residual_figures
 
 
 def write_report(solution: Solution, path: Path) -> None:
     summary = solution.summary
     label = " (simulated)" if summary["simulated"] else ""
-    orbits = figures.orbit_figures(solution.orbits, label)
-    script, plots = components([*orbits, *figures.residual_figures(solution, label)])
+    sections: dict[str, Sequence[LayoutDOM]] = {
+        "orbits": orbit_figures(solution.orbits, label),
+        "density": density_figures(solution.atmospheres, label),
+        "residuals": [] if summary["covariance_only"] else residual_figures(solution, label),
+        "forces": force_figure(solution, label),
+    }
+    drawn = [plot for plots in sections.values() for plot in plots]
+    script, places = components(drawn) if drawn else ("", [])
+    left = iter(places)
+    own = {n: p for arc in summary["arcs"].values() for n, p in arc["parameters"].items()}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("multiarc.report", "."), autoescape=True
     )
+    library = Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn")
     page = environment.get_template("page.html").render(
         summary=summary,
         verdict=wording.verdict(summary),
         findings=list(wording.findings(summary)),
-        parameters=wording.parameter_rows(summary, summary["parameters"]),
-        corrections=wording.correction_rows(summary),
-        orbit_plots=plots[: len(orbits)],
-        residual_plots=plots[len(orbits) :],
-        library=Resources(mode="inline", components=["bokeh"], log_level="warn").render(),
+        parameters=tables.parameter_rows(summary["parameters"]),
+        arc_parameters=tables.parameter_rows(own),
+        budget=tables.budget_rows(summary),
+        mappings=tables.mapping_rows(summary),
+        corrections=tables.correction_rows(summary),
+        plots={key: [next(left) for _ in plots] for key, plots in sections.items()},
+        library=library.render(),
         script=script,
     )
     path.write_text(page, encoding="utf-8")

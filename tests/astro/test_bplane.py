@@ -13,7 +13,7 @@ def test_b_plane_is_where_the_incoming_asymptote_passes():
     s_axis = far[3:] / np.linalg.norm(far[3:])
     t_axis = np.cross(s_axis, POLE) / np.linalg.norm(np.cross(s_axis, POLE))
     expected = (far[:3] @ t_axis, far[:3] @ np.cross(s_axis, t_axis))
-    assert b_plane(state, gm, POLE) == pytest.approx(expected, abs=1e-3)
+    assert b_plane(state, gm, POLE)[:2] == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_bound_orbit_has_none():

@@ -35,6 +35,11 @@ def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_
     solution = multiarc.Solution(tmp_path / "out")
     assert sum("closest_approach" in arc for arc in solution.summary["arcs"].values()) == 127
     assert solution.summary["orbits"]["titan"]["change_rms_m"] > 10_000
+    counts = [
+        r["count"] for a in solution.summary["arcs"].values() for r in a["residuals"].values()
+    ]
+    assert sum(counts) >= 250_000
+    assert {"truth", "sigma"} < set(solution.summary["parameters"]["titan.atmosphere.density0"])
     shared = solution.parameters
     squares = (shared.factor.values[:-1, :-1] @ (shared.value - shared.truth).values) ** 2
     record_property("nees", (np.mean(squares), len(squares)))
@@ -74,6 +79,7 @@ def test_bad_input_exits_with_2_and_one_line(arguments, message, tmp_path):
 def test_simulate_and_inspect(tmp_path):
     one_flyby = ["flybys.select=T89", "tracking.gravity.arcs=T89", "remove=tracking.navigation"]
     one_flyby += ["remove=data.moons", "remove=system.start", "remove=system.stop"]
+    one_flyby += ["remove=tracking.drag", "tracking.gravity.count_time=60 s"]
     done = command("simulate", "demo", *(f"--set={s}" for s in one_flyby), folder=tmp_path)
     assert "SIMULATED records in 1 files" in done.stdout
     assert (

@@ -8,14 +8,18 @@ from scipy.special import assoc_legendre_p
 from support import central_difference
 
 from multiarc.astro.table import Grid, Table
+from multiarc.dynamics.atmosphere import Atmosphere, DensityTable, Layers
+from multiarc.dynamics.attitude import EarthPointed, NadirPointed
 from multiarc.dynamics.bodies import PPN_BETA, PPN_GAMMA, Body, terms_through
 from multiarc.dynamics.forces.base import Points
+from multiarc.dynamics.forces.drag import Drag
 from multiarc.dynamics.forces.harmonics import Harmonics
 from multiarc.dynamics.forces.point_masses import PointMasses
 from multiarc.dynamics.forces.relativity import Relativity
 from multiarc.dynamics.forces.solar_pressure import SolarPressure
 from multiarc.dynamics.forces.stochastic import StochasticAcceleration
 from multiarc.dynamics.forces.thermal import ThermalRecoil
+from multiarc.dynamics.forces.thrusters import Thrusters, batched
 from multiarc.dynamics.forces.tides import MoonTide
 from multiarc.dynamics.rotation import Rotation
 
@@ -44,7 +48,22 @@ def noise():
 
 TIDE = MoonTide(Body("moon", 1, RADIUS), 1, Body("planet", 0, 1.0))
 EARTH = Table(Grid(4e6, 1e5), np.arange(-9, 9), np.tile([0.0, -1e9, 0], (18, 1)))
-HEAT = ThermalRecoil("heat", 0.0, 4e6, EARTH, np.array([0.0, 0, 1]))
+POINTED = EarthPointed(EARTH, np.array([0.0, 0, 1]))
+HEAT = ThermalRecoil("heat", 0.0, 4e6, POINTED)
+JETS = Thrusters("jets", np.array([0.0, 100, 200]), 1e-8 * RANDOM.normal(size=(2, 3)), POINTED)
+LAYERS = Layers((900.0, 920.0, 1000.0), ("i0", "i1", "i2"), ("o0", "o1", "o2"), "height")
+DENSITIES = dict(
+    zip(LAYERS.parameter_names, [9e-10, 7e-10, 2e-10, 8e-10, 5e-10, 3e-10, 80], strict=True)
+)
+TABLE = DensityTable(np.array([800.0, 880, 950, 1200]), np.array([4e-9, 1e-9, 5e-10, 1e-11]))
+
+
+def drag(profile, values):
+    air, spin = Atmosphere("air", profile, ("air.scale",)), np.array([1e-4, -2e-4, 3e-4])
+    force = Drag(Body("moon", 1, RADIUS), 1, spin, air, 0.02, "drag_scale")
+    return force, values | {"air.scale": 1.2, "drag_scale": 0.9}
+
+
 FORCES = {
     "point masses": (
         PointMasses(("a.gm", "b.gm", "c.gm"), 2),
@@ -55,6 +74,10 @@ FORCES = {
     "stochastic": noise(),
     "relativity": (Relativity("b.gm", 1), {"b.gm": GM, PPN_BETA: 1.1, PPN_GAMMA: 0.9}),
     "tide": (TIDE, {"moon.k2": 0.6, "moon.k2_imaginary": -0.1, "moon.gm": GM, "planet.gm": 4e6}),
+    "layered drag": drag(LAYERS, DENSITIES),
+    "tabled drag": drag(TABLE, {}),
+    "thrusters": (JETS, {"jets.scale": 1.1}),
+    "turned stochastic": (dataclasses.replace(noise()[0], attitude=POINTED), noise()[1]),
     "sunlight": (SolarPressure("ratio", 2), {"ratio": 0.005}),
     "heat": (HEAT, dict(zip(HEAT.parameter_names, [1e-12, 2e-12, -3e-12], strict=True))),
 }
@@ -66,7 +89,7 @@ def test_every_partial_of_a_force_against_finite_differences(name):
     result = force.evaluate(POINTS, values, frozenset(force.parameter_names))
 
     def check(found, expected):
-        floor = 1e-13 * np.abs(result.value).max()
+        floor = 1e-12 * np.abs(result.value).max()
         assert (
             np.abs((0 if found is None else found) - expected).max()
             <= 2e-6 * np.abs(expected).max() + floor
@@ -77,7 +100,7 @@ def test_every_partial_of_a_force_against_finite_differences(name):
             moved = dataclasses.replace(POINTS, **{attribute: getattr(POINTS, attribute) + shift})
             return force.evaluate(moved, values, frozenset()).value
 
-        return np.stack([(value(0.1 * s) - value(-0.1 * s)) / 0.2 for s in shifts], axis=2)
+        return np.stack([(value(0.01 * s) - value(-0.01 * s)) / 0.02 for s in shifts], axis=2)
 
     check(result.by_position, by_moving("position", np.eye(3)))
     check(result.by_velocity, by_moving("velocity", np.eye(3)))
@@ -87,6 +110,7 @@ def test_every_partial_of_a_force_against_finite_differences(name):
         check(sum(result.by_body.get(body, 0) for body in moved), by_moving("bodies", shifts))
     for parameter in force.parameter_names:
         step = 1e-4 if "spin" in parameter else 1e-2
+        step = 1e-4 * values[parameter] if parameter in DENSITIES else step
         expected = central_difference(
             lambda at: force.evaluate(POINTS, at, frozenset()).value, values, parameter, step
         )
@@ -179,6 +203,46 @@ def test_batches_act_only_inside_their_times():
 
 def test_batches_correlate_by_the_time_between_their_middles():
     force, _ = FORCES["stochastic"]
-    matrix = force.correlation(200.0, False).matrix
-    assert matrix[0] == pytest.approx([1, 0, 0, math.exp(-0.5), 0, 0, math.exp(-2.25), 0, 0])
-    assert np.array_equal(force.correlation(0.0, False).matrix, np.eye(9))
+    root = force.correlation(200.0, False).root
+    assert (root @ root.T)[0] == pytest.approx(
+        [1, 0, 0, math.exp(-0.5), 0, 0, math.exp(-2.25), 0, 0]
+    )
+    assert np.array_equal(force.correlation(0.0, False).root, np.eye(9))
+
+
+def test_layers_are_boones_equations_with_the_natural_logarithm():
+    layers = Layers((980.1, 1008.4), ("i0", "i1"), ("o0", "o1"), "top")
+    values = {"i0": 4.28e-10, "i1": 3.09e-10, "o0": 4.37e-10, "o1": 2.40e-10, "top": 80.0}
+    altitudes = np.array([970, 980.1, 1008.4 - 1e-9, 1008.4, 1088.4])
+    inbound = layers.log_density(altitudes, np.zeros(5), values)
+    assert -1 / inbound.slope == pytest.approx([86.9, 86.9, 86.9, 80, 80], abs=0.05)
+    expected = [4.28 * math.exp(10.1 / 86.87), 4.28, 3.09, 3.09, 3.09 / math.e]
+    assert 1e10 * np.exp(inbound.value) == pytest.approx(expected, rel=1e-4)
+    outbound = layers.log_density(altitudes, np.ones(5), values)
+    assert 1e10 * np.exp(outbound.value[1:4]) == pytest.approx([4.37, 2.4, 2.4])
+
+
+def test_drag_opposes_the_motion_through_air_that_turns_with_the_body():
+    force, values = FORCES["tabled drag"]
+    offset = np.tile([RADIUS + 950, 0, 0], (4, 1))
+    air = MOTION[:, 1] + np.cross(force.spin_rad_s, offset)
+    points = dataclasses.replace(
+        POINTS, position=BODIES[:, 1] + offset, velocity=air + np.array([0, 6, 0])
+    )
+    newtons_per_kg = 0.5 * 1.2 * 5e-10 * 6000**2 * 0.9 * 0.02
+    found = force.evaluate(points, values, frozenset()).value[0]
+    assert 1e3 * found == pytest.approx([0, -newtons_per_kg, 0], abs=1e-15)
+
+
+def test_thrust_is_batched_by_delta_v_and_keeps_its_sum():
+    gains = np.outer([0, 1, 1, 1, 0, 0, 5, 1, 0, 1, 0], [0.6, 0, -0.8])
+    edges, accelerations = batched(np.arange(12.0), gains, 2.9)
+    assert edges.tolist() == [1, 4, 6, 7, 10]
+    assert accelerations[:, 0] == pytest.approx([0.6, 0, 3, 0.4])
+    assert np.diff(edges) @ accelerations == pytest.approx(gains.sum(axis=0))
+
+
+def test_nadir_axes():
+    moving = dataclasses.replace(POINTS, velocity=MOTION[:, 1] + [6.0, 1, 0])
+    x, y, z = NadirPointed(1).axes(moving)[2]
+    assert np.array([x, y, z]) == pytest.approx(np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]))

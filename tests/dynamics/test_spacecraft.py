@@ -18,15 +18,24 @@ system.epoch = "2013-02-25T00:00:00 TDB"
 bodies.titan.gravity.c55 = 2e-9
 simulation = {}
 
+[bodies.titan.atmosphere]
+altitudes = ["900 km", "930 km", "1000 km", "1130 km"]
+densities = ["1.5e-9 kg/m3", "1.3e-9 kg/m3", "3e-10 kg/m3", "5e-11 kg/m3"]
+outbound_densities = ["2.5e-9 kg/m3", "8e-10 kg/m3", "4e-10 kg/m3", "3e-11 kg/m3"]
+scale_height = "80 km"
+
 [arcs.low]
 start = "2013-02-17T00:00:00 TDB"
 stop = "8 h"
 epoch = "4 h"
 center = "titan"
-state = ["2085 km", "0 km", "2780 km", "0 km/s", "5.9 km/s", "0 km/s"]
+state = ["2085 km", "0 km", "2780 km", "0.1 km/s", "5.9 km/s", "0 km/s"]
+mass = "2250 kg"
+drag_area = "21.5 m2"
+drag_coefficient = 2.1
 impulses.before = { time = "3 h", delta_v = ["0.1 m/s", "0 m/s", "0.2 m/s"] }
 impulses.at = { time = "4 h", delta_v = ["0 m/s", "0.1 m/s", "0 m/s"] }
-impulses.after = { time = "5.5 h", delta_v = ["-0.3 m/s", "0 m/s", "0 m/s"] }
+impulses.after = { time = "5.5 h", delta_v = ["-0.3 m/s", "0 m/s", "0 m/s"], axes = "spacecraft" }
 stochastic.gas.sigma = "1e-8 km/s2"
 stochastic.gas.batches = [{ start = "3.5 h", stop = "5 h", length = "1 h" }]
 
@@ -60,7 +69,10 @@ def test_a_low_flyby_against_an_independent_integrator(days, tmp_path, record_pr
     problem = problem_from(LOW_FLYBY, tmp_path, settings)
     arc, values = problem.arcs[0], truth_of(problem)
     geometry, craft = arc_geometry(problem, arc, values, False), arc.spacecraft[0]
-    kicks = {i.seconds: [0, 0, 0, *(values[n] for n in i.parameter_names)] for i in craft.impulses}
+    kicks = {
+        i.seconds: i.jump(Points(arc.origin, np.array([i.seconds]), *[None] * 4), values).value
+        for i in craft.impulses
+    }
 
     def derivative(time, state, low, high):
         at = np.clip([time], low + 1e-7, high - 1e-7)
@@ -70,7 +82,16 @@ def test_a_low_flyby_against_an_independent_integrator(days, tmp_path, record_pr
         return [*state[3:], *sum(pulls)]
 
     state, errors = geometry.states("cassini", np.array([craft.start]))[0], []
-    breaks = sorted({craft.start, craft.stop, *kicks, *craft.forces[-1].breaks})
+    # DOP853's step control is fooled by a kink, so it restarts at each layer's edge.
+    near = np.arange(14000.0, 14800, 0.01)
+    position, velocity = np.split(geometry.relative("cassini", "titan", near)[0], 2, axis=1)
+    distance = np.linalg.norm(position, axis=1)
+    climb = np.sum(position * velocity, axis=1) / distance
+    sides = np.column_stack([distance[:, None] - 2575 > [930, 1000, 1130], np.abs(climb) < 0.005])
+    edges = near[np.flatnonzero(np.diff(sides, axis=0).any(axis=1))]
+    assert len(edges) == 8
+    breaks = [*edges, *(edges + 0.01), *kicks, *craft.forces[-1].breaks]
+    breaks = sorted({craft.start, craft.stop, *breaks})
     for span in itertools.pairwise(breaks):
         options = {"rtol": 3e-14, "atol": 1e-13, "dense_output": True, "args": span}
         solved = solve_ivp(derivative, span, state + kicks.get(span[0], 0), "DOP853", **options)
@@ -109,7 +130,7 @@ def test_every_partial_of_an_observation_against_finite_differences(fixed_moons,
         expected = central_difference(lambda at: predict(at)[0], values, name, step)
         error = np.abs(partials[..., columns[name]] - expected).max(axis=(1, 2))
         allowed = 2e-5 * np.abs(expected).max(axis=(1, 2)) + np.array([2e-8, 2e-12]) / step
-        assert np.all(error < allowed), name
+        assert np.all(error < allowed), (name, error / allowed)
 
 
 def test_the_state_holds_at_its_epoch_after_an_impulse_there(tmp_path):
@@ -117,7 +138,7 @@ def test_the_state_holds_at_its_epoch_after_an_impulse_there(tmp_path):
     geometry = arc_geometry(problem, problem.arcs[0], truth_of(problem), False)
     times = 14400 + np.array([-1e-6, 0])
     before, at = geometry.states("cassini", times) - geometry.states("titan", times)
-    assert at == pytest.approx([2085, 0, 2780, 0, 5.9, 0], abs=1e-9)
+    assert at == pytest.approx([2085, 0, 2780, 0.1, 5.9, 0], abs=1e-9)
     assert at[3:] - before[3:] == pytest.approx([0, 1e-4, 0], abs=1e-8)
 
 
@@ -137,6 +158,6 @@ def test_the_linear_solver_handles_forces_that_depend_on_velocity():
     lengths = np.array([-0.7, -1.0, -0.3])
     matrices = [np.tile(matrix, (3 * NODES, 1, 1)) for matrix in (by_position, by_velocity)]
     forcing = np.zeros((3 * NODES, 3, 6))
-    starts, _, _ = solve_linear(lengths, np.eye(6), np.zeros((3, 3, 6)), forcing, *matrices)
+    starts, _, _ = solve_linear(lengths, np.eye(6), forcing, *matrices)
     system = np.block([[np.zeros((3, 3)), np.eye(3)], [by_position, by_velocity]])
     np.testing.assert_allclose(starts[-1], expm(-2 * system), atol=1e-12)

@@ -38,7 +38,8 @@ def test_the_tree_equals_one_dense_solve():
     np.testing.assert_allclose(step.change * scales, expected[:9], atol=1e-11)
     np.testing.assert_allclose(root @ root.T, covariance[:9, :9], atol=1e-11)
     for factor, own in zip(factors, places, strict=True):
-        root = factor.local_covariance_root(step.covariance_root)
+        inherited = factor.following(step.covariance_root)[: len(factor.local_rows)]
+        root = np.hstack([factor.local_covariance_root(), inherited])
         np.testing.assert_allclose(factor.local_change(step.change), expected[own], atol=1e-9)
         np.testing.assert_allclose(root @ root.T, covariance[np.ix_(own, own)], atol=1e-8)
     assert sum(factor.cost for factor in factors) == pytest.approx(np.sum(dense[:, -1] ** 2))
@@ -64,7 +65,9 @@ def test_a_correlated_prior_whitens_its_covariance_without_its_fixed_members():
     members = [("a", 2.0, "solve"), ("b", 1.0, "fixed"), ("c", 1e-6, "solve")]
     parameters = [Parameter(name, "1", 0.0, sigma, role) for name, sigma, role in members]
     matrix = np.array([[1, 0.1, 0.8], [0.1, 1, 0.2], [0.8, 0.2, 1]])
-    (prior,) = priors_of(parameters, [Correlation("abc", ("a", "b", "c"), matrix)])
+    (prior,) = priors_of(
+        parameters, [Correlation("abc", ("a", "b", "c"), np.linalg.cholesky(matrix))]
+    )
     covariance = np.array([[4, 1.6e-6], [1.6e-6, 1e-12]])
     assert prior.names == ("a", "c")
     np.testing.assert_allclose(prior.root @ covariance @ prior.root.T, np.eye(2), atol=1e-12)

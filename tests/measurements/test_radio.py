@@ -204,9 +204,12 @@ def spice_tdm(centre):
             np.array([middle - 30, middle + 30, middle - 30 - trips[0], middle + 30 - trips[1]])
             / 86400
         )
-        trips -= np.subtract(*erfa.dtdb(2451545.0, days, 0.0, 0.0, 0.0, 0.0).reshape(2, 2))
+        ahead = erfa.dtdb(2451545.0, days, 0.0, 0.0, 0.0, 0.0)
+        trips -= ahead[:2] - ahead[2:]
+        # These 60 s of TDB are not quite 60 s on that clock.
+        count = 60 - (ahead[1] - ahead[0])
         sent = middle - np.mean(trips) - ramp_start
-        hertz = 880 / 749 * (7175e6 + rate * sent) * (1 - (trips[1] - trips[0]) / 60)
+        hertz = 880 / 749 * (7175e6 + rate * sent) * (1 - (trips[1] - trips[0]) / count)
         lines.append(f"RECEIVE_FREQ = {spiceypy.et2utc(middle, 'ISOC', 6)} {hertz:.6f}")
     return "\n".join([*lines, "DATA_STOP"])
 

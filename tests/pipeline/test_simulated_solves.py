@@ -185,7 +185,7 @@ def test_stored_stms_and_normal_equations_agree_with_the_partials(small_solution
     arc = small_solution.arc("T89")
     state = [f"T89.cassini.{axis}" for axis in ("x", "y", "z", "vx", "vy", "vz")]
     first = arc.partials.sel(parameter=state).values[:3]
-    np.testing.assert_allclose(1e3 * arc.stm.values[0, :3], first, rtol=1e-12)
+    np.testing.assert_allclose(1e3 * arc.stm.sel(parameter=state).values[0, :3], first, rtol=1e-12)
     rows = np.vstack([arc.partials / arc.sigma, arc.prior_rows[:, :-1]])
     expected = rows.T @ rows
     size = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))

@@ -5,9 +5,10 @@ nothing else about it.
 """
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from multiarc.arrays import Floats
+from multiarc.astro.table import Table
 from multiarc.estimation.parameters import Values
 
 
@@ -27,13 +28,23 @@ class Points:
     def et(self) -> Floats:
         return self.origin + self.seconds
 
+    @classmethod
+    def along(cls, origin: float, seconds: Floats, states: Floats, bodies: Table) -> "Points":
+        """From a spacecraft's states (n, 6) and a table of the bodies' positions."""
+        around = (bodies.at(origin, seconds, rate=rate) for rate in (False, True))
+        return cls(origin, seconds, states[:, :3], states[:, 3:], *around)
+
+    def relative_to(self, body: int) -> tuple[Floats, Floats]:
+        """Position and velocity from one of the bodies."""
+        return self.position - self.bodies[:, body], self.velocity - self.body_velocities[:, body]
+
 
 @dataclass
 class Acceleration:
     """`value` (n, 3) in km/s2 and its partials. Any that is left out is zero.
 
-    `by_position` and `by_velocity` are (n, 3, 3). `by_body` holds partials (n, 3, 3) by a body's
-    position, and `by_parameter` partials (n, 3) per unit of a parameter.
+    `by_position` and `by_velocity` are (n, 3, 3). `by_body` and `by_body_velocity` hold the same
+    by a body's position and velocity, and `by_parameter` partials (n, 3) per unit of a parameter.
     """
 
     value: Floats
@@ -41,6 +52,7 @@ class Acceleration:
     by_velocity: Floats | None = None
     by_body: dict[int, Floats] = field(default_factory=dict)
     by_parameter: dict[str, Floats] = field(default_factory=dict)
+    by_body_velocity: dict[int, Floats] = field(default_factory=dict)
 
 
 def outer(a: Floats, b: Floats) -> Floats:
@@ -49,6 +61,10 @@ def outer(a: Floats, b: Floats) -> Floats:
 
 
 class Force(Protocol):
+    @property
+    def label(self) -> str:
+        """What the report calls it."""
+
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The parameters that it reads."""
@@ -59,3 +75,11 @@ class Force(Protocol):
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
         """`by_parameter` need only hold the `wanted` names."""
+
+
+@runtime_checkable
+class Switching(Protocol):
+    """A force that jumps or bends at places, and so at times that depend on the trajectory."""
+
+    def switches(self, points: Points) -> Floats:
+        """(n, any number): smooth functions, each of which changes sign at such a place."""

@@ -31,6 +31,10 @@ class Harmonics:
     index: int
     breaks: tuple[float, ...] = ()
 
+    @property
+    def label(self) -> str:
+        return f"{self.body.name} field"
+
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
         # A zonal field does not feel the spin.

@@ -17,6 +17,7 @@ class PointMasses:
     parameter_names: tuple[str, ...]
     members: int
     breaks: tuple[float, ...] = ()
+    label: str = "point masses"
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
         gm = np.array([values[name] for name in self.parameter_names])

@@ -20,6 +20,7 @@ class Relativity:
     gm: str
     index: int
     breaks: tuple[float, ...] = ()
+    label: str = "relativity"
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -27,8 +28,7 @@ class Relativity:
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
         gm, beta, gamma = (values[name] for name in self.parameter_names)
-        r = points.position - points.bodies[:, self.index]
-        v = points.velocity - points.body_velocities[:, self.index]
+        r, v = points.relative_to(self.index)
         square, speed, radial = (
             np.sum(a * b, 1, keepdims=True) for a, b in ((r, r), (v, v), (r, v))
         )

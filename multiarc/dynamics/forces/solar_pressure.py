@@ -20,6 +20,7 @@ class SolarPressure:
     area_to_mass: str
     sun: int
     breaks: tuple[float, ...] = ()
+    label: str = "solar pressure"
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""An unknown acceleration that is constant in J2000 within each of a series of batches."""
+"""An unknown acceleration that is constant within each of a series of batches."""
 
 import functools
 from dataclasses import dataclass
@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Floats
+from multiarc.dynamics.attitude import INERTIAL, Attitude
 from multiarc.dynamics.forces.base import Acceleration, Points
-from multiarc.estimation.parameters import Correlation, Parameter, Values
+from multiarc.estimation.parameters import Correlation, Parameter, Values, correlation_root
 
 UNIT = "km/s2"
 
@@ -16,12 +17,18 @@ UNIT = "km/s2"
 class StochasticAcceleration:
     """Batch k lasts from `starts[k]` to `stops[k]`, in seconds from the arc's origin.
 
-    Batches ascend and may leave gaps. Their parameters are `<name>.<k>.x`, `.y` and `.z`.
+    Batches ascend and may leave gaps. Their parameters are `<name>.<k>.x`, `.y` and `.z`,
+    on the axes of `attitude`.
     """
 
     name: str
     starts: tuple[float, ...]
     stops: tuple[float, ...]
+    attitude: Attitude = INERTIAL
+
+    @property
+    def label(self) -> str:
+        return self.name.rpartition(".")[2]
 
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
@@ -41,14 +48,16 @@ class StochasticAcceleration:
         middles = np.add(self.starts, self.stops) / 2
         apart = np.abs(np.subtract.outer(middles, middles))
         between = np.exp(-apart / time_constant_s) if time_constant_s else np.eye(len(middles))
-        matrix = np.kron(between, np.eye(3))
-        return Correlation(self.name, self.parameter_names, matrix, True, estimate_scale)
+        root = np.kron(correlation_root(self.name, between), np.eye(3))
+        return Correlation(self.name, self.parameter_names, root, True, estimate_scale)
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
         names, seconds = self.parameter_names, points.seconds[:, None]
         active = ((seconds >= self.starts) & (seconds < self.stops)).astype(np.float64)
-        result = Acceleration(active @ np.reshape([values[name] for name in names], (-1, 3)))
+        axes = self.attitude.axes(points)
+        components = active @ np.reshape([values[name] for name in names], (-1, 3))
+        result = Acceleration(np.einsum("ni,nij->nj", components, axes))
         if wanted:
-            partials = np.einsum("nk,ij->kinj", active, np.eye(3)).reshape(len(names), -1, 3)
+            partials = np.einsum("nk,nij->kinj", active, axes).reshape(len(names), -1, 3)
             result.by_parameter = dict(zip(names, partials, strict=True))
         return result

@@ -1,12 +1,10 @@
-"""The recoil of a radioisotope generator's heat, on a spacecraft that points at the Earth."""
+"""The recoil of a radioisotope generator's heat."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats, HoldsArrays
-from multiarc.astro.frames import unit
-from multiarc.astro.table import Table
+from multiarc.dynamics.attitude import Attitude
 from multiarc.dynamics.forces.base import Acceleration, Points
 from multiarc.estimation.parameters import Values
 
@@ -14,30 +12,25 @@ UNIT = "km/s2"
 
 
 @dataclass(frozen=True)
-class ThermalRecoil(HoldsArrays):
-    """`<name>.x`, `.y` and `.z` hold at the ET `epoch`, and halve every `half_life_s`.
+class ThermalRecoil:
+    """`<name>.x`, `.y` and `.z`, on the spacecraft's axes, hold at the ET `epoch`.
 
-    z points from the Earth to the barycentre, x along `north` x z, and y completes the set.
-    `earth` is its position from the barycentre.
+    They halve every `half_life_s`.
     """
 
     name: str
     epoch: float
     half_life_s: float
-    earth: Table
-    north: Floats
+    attitude: Attitude
     breaks: tuple[float, ...] = ()
+    label: str = "thermal recoil"
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(f"{self.name}.{axis}" for axis in "xyz")
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
-        z = -unit(self.earth.at(points.origin, points.seconds))
-        x = unit(np.cross(self.north, z))
-        axes = (
-            np.array([x, np.cross(z, x), z])
-            * 0.5 ** ((points.et - self.epoch) / self.half_life_s)[:, None]
-        )
+        left = 0.5 ** ((points.et - self.epoch) / self.half_life_s)
+        axes = self.attitude.axes(points).swapaxes(0, 1) * left[:, None]
         value = np.tensordot([values[name] for name in self.parameter_names], axes, 1)
         return Acceleration(value, by_parameter=dict(zip(self.parameter_names, axes, strict=True)))

@@ -31,6 +31,10 @@ class MoonTide:
     breaks: tuple[float, ...] = ()
 
     @property
+    def label(self) -> str:
+        return f"{self.moon.name} tide"
+
+    @property
     def parameter_names(self) -> tuple[str, ...]:
         return (f"{self.moon.name}.k2", f"{self.moon.name}.k2_imaginary")
 

@@ -1,69 +1,17 @@
-"""The report's bokeh figures."""
+"""Residuals, by data set and type."""
 
 import itertools
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from bokeh.models import ColumnDataSource, HoverTool, PlainText, Range1d
 from bokeh.plotting import figure
 
-from multiarc.arrays import Floats
 from multiarc.pipeline.solution import Solution
+from multiarc.report.plots import COLORS, HOURS, dates, finished, new_figure
 
-_COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c510a")
-_AXES = {"R": "radial", "T": "along track", "N": "normal"}
-_HOURS = "hours from the flyby, or from the arc's start"
-_J2000 = np.datetime64("2000-01-01T12:00:00")
 # Keeps the page quick. Rejected points are always drawn.
 _MOST_POINTS = 30_000
-
-
-def _figure(title: str, x_label: str, y_label: str, **options: Any) -> figure:
-    plot = figure(
-        title=title,
-        x_axis_label=x_label,
-        y_axis_label=y_label,
-        height=320,
-        sizing_mode="stretch_width",
-        tools="pan,box_zoom,reset,save",
-        **options,
-    )
-    plot.toolbar.logo = None
-    return plot
-
-
-def _finished(plot: figure) -> figure:
-    legend = plot.legend[0]
-    legend.click_policy, legend.orientation, legend.border_line_color = "hide", "horizontal", None
-    if len(legend.items) > 6:
-        legend.ncols = 5
-    plot.add_layout(legend, "above")
-    return plot
-
-
-def _dates(et: Floats) -> np.ndarray:
-    return _J2000 + et.astype("timedelta64[s]")
-
-
-def orbit_figures(orbits: xr.Dataset, label: str) -> list[figure]:
-    """For each moon: the change of its orbit, its uncertainty, and any error against a truth."""
-    panels = [
-        ("change_km", "fitted minus starting orbit", "km", 1.0),
-        ("sigma_km", "formal 1-sigma uncertainty", "m", 1e3),
-        ("error_km", "fitted minus true orbit", "m", 1e3),
-    ]
-    plots = []
-    for body in orbits["body"].values:
-        for name, title, unit, scale in (panel for panel in panels if panel[0] in orbits):
-            plot = _figure(f"{body}: {title}{label}", "TDB", unit, x_axis_type="datetime")
-            for (axis, meaning), color in zip(_AXES.items(), _COLORS, strict=False):
-                values = scale * orbits[name].sel(body=body, rtn=axis).values
-                plot.scatter(
-                    _dates(orbits["et"].values), values, size=3, color=color, legend_label=meaning
-                )
-            plots.append(_finished(plot))
-    return plots
 
 
 def residual_figures(solution: Solution, label: str) -> list[figure]:
@@ -108,17 +56,17 @@ def _rms_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
             "after": [rms(series, "residual") for series in found],
         }
     )
-    plot = _figure(title, "", unit, y_axis_type="log")
+    plot = new_figure(title, "", unit, y_axis_type="log")
     plot.xaxis.ticker = ticks = list(range(1, len(found) + 1, len(found) // 16 + 1))
     plot.xaxis.major_label_overrides = {tick: PlainText(found[tick - 1]["name"]) for tick in ticks}
     plot.scatter(
         "number", "before", source=source, size=6, color="#999999", legend_label="before the fit"
     )
-    plot.scatter("number", "after", source=source, size=6, color=_COLORS[0], legend_label="after")
+    plot.scatter("number", "after", source=source, size=6, color=COLORS[0], legend_label="after")
     plot.add_tools(
         HoverTool(tooltips=[("arc", "@name"), ("before", "@before"), ("after", "@after")])
     )
-    return _finished(plot)
+    return finished(plot)
 
 
 def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
@@ -130,12 +78,12 @@ def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figu
     title += f" (every {stride}th)" if stride > 1 else ""
     if found[0]["flown"]:
         plot, times = (
-            _figure(title, "reception, " * bool(found[0]["link"]) + _HOURS, unit),
+            new_figure(title, "reception, " * bool(found[0]["link"]) + HOURS, unit),
             seconds / 3600,
         )
     else:
-        plot = _figure(title, "TDB", unit, x_axis_type="datetime")
-        times = _dates(seconds + np.repeat([series["origin"] for series in found], counts))
+        plot = new_figure(title, "TDB", unit, x_axis_type="datetime")
+        times = dates(seconds + np.repeat([series["origin"] for series in found], counts))
     names = np.repeat([series["name"] for series in found], counts)
     drawn = ~rejected & (np.arange(len(seconds)) % stride == 0)
     components = found[0]["components"]
@@ -144,7 +92,7 @@ def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figu
     size = 3 if len(seconds) > 200 else 7
     # Tracking is coloured by its link, and a vector by its component.
     layers = [(link, component) for link in dict.fromkeys(links) for component in components]
-    for (link, component), color in zip(layers, itertools.cycle(_COLORS)):
+    for (link, component), color in zip(layers, itertools.cycle(COLORS)):
         for rows, style in (
             (
                 drawn,
@@ -163,4 +111,4 @@ def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figu
         plot.y_range = Range1d(-reach, reach)
         plot.title = f"{title}; some rejected points are off the scale"
     plot.add_tools(HoverTool(tooltips=[("arc", "@name")]))
-    return _finished(plot)
+    return finished(plot)

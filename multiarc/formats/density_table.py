@@ -1,0 +1,25 @@
+"""A table of an atmosphere's density against altitude."""
+
+from pathlib import Path
+
+import numpy as np
+
+from multiarc.dynamics.atmosphere import DENSITY_UNIT, DensityTable
+from multiarc.errors import InputError
+from multiarc.formats.csv_table import read_csv_table
+
+_ALTITUDE, _DENSITY = ("altitude", "height", "z"), ("density", "rho")
+
+
+def read_density_table(path: Path) -> DensityTable:
+    table = read_csv_table(path, _ALTITUDE)
+    altitudes = table.quantity(table.first_of(_ALTITUDE), "km")
+    densities = table.quantity(table.first_of(_DENSITY), DENSITY_UNIT)
+    for row in np.flatnonzero(densities <= 0)[:1]:
+        raise InputError(f"{table.place(row)}: the density must be greater than zero")
+    rows = table.ascending(altitudes, densities)
+    if len(rows) < 2:
+        raise InputError(f"{path}: needs at least two altitudes")
+    if densities[rows[-1]] >= densities[rows[-2]]:
+        raise InputError(f"{table.place(rows[-1])}: the density must fall at the top of the table")
+    return DensityTable(altitudes[rows], densities[rows])

@@ -1,0 +1,124 @@
+"""summary.json. docs/outputs.md describes each key."""
+
+import copy
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from multiarc._version import __version__
+from multiarc.astro.time import format_time
+from multiarc.pipeline.arc_products import ArcProducts
+from multiarc.pipeline.iteration import Outcome
+from multiarc.pipeline.problem import Problem
+from multiarc.pipeline.store import FORMAT, Group
+
+_SUSPICIOUS_MISFIT = 20
+# Contributions below this share of the formal sigma are left to the store.
+_LEAST_SHARE, _MOST_CONTRIBUTORS = 0.01, 5
+
+
+def summarize(
+    problem: Problem,
+    outcome: Outcome,
+    parameters: Group,
+    orbits: Group,
+    arcs: list[ArcProducts],
+    products: dict[str, Any],
+) -> dict[str, Any]:
+    point, known = outcome.point, problem.globals
+    keys = [
+        k for k in ("value", "sigma", "consider_sigma", "unit", "truth") if k in parameters.arrays
+    ]
+    columns = {key: np.asarray(parameters.arrays[key][1]).tolist() for key in keys}
+    sizes = {
+        f"{key}_rms_m": 1e3
+        * np.sqrt(np.mean(np.sum(orbits.arrays[f"{key}_km"][1] ** 2, axis=2), axis=1))
+        for key in ("change", "sigma", "consider_sigma", "error")
+        if problem.surveyed and f"{key}_km" in orbits.arrays
+    }
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "title": problem.title,
+        "converged": outcome.stopped_because is None,
+        "iterations": len(outcome.history),
+        "simulated": problem.simulated,
+        "covariance_only": problem.covariance_only,
+        "warnings": list(_warnings(problem, outcome, arcs)),
+        "notes": list(problem.notes),
+        "weighted_rms": point.weighted_rms,
+        "epoch_tdb": format_time(problem.system.grid.origin),
+        "span_tdb": [format_time(end) for end in problem.span],
+        "parameters": {
+            name: {key: column[i] for key, column in columns.items()}
+            for i, name in enumerate(known.solved)
+        },
+        "considered": {
+            p.name: {"value": p.value, "sigma": p.sigma, "unit": p.unit}
+            for p in known.parameters
+            if p.role == "consider"
+        },
+        "error_budget": _budget(parameters),
+        "fixed": {
+            p.name: {"value": p.value, "unit": p.unit}
+            for p in known.parameters
+            if p.role == "fixed"
+        },
+        "orbits": {
+            body: {key: float(size[i]) for key, size in sizes.items()}
+            for i, body in enumerate(problem.surveyed)
+        },
+        **products,
+        "data": _records(problem, arcs),
+        "history": [dataclasses.asdict(record) for record in outcome.history],
+        "arcs": {arc.name: done.summary for arc, done in zip(problem.arcs, arcs, strict=True)},
+    }
+
+
+def _warnings(problem: Problem, outcome: Outcome, arcs: list[ArcProducts]) -> Iterator[str]:
+    if outcome.stopped_because:
+        yield f"Not converged: {outcome.stopped_because}."
+    elif not outcome.weights_settled:
+        yield "The weights were still changing when they were frozen."
+    # Variance components make any misfit look like noise, so a large one must be said aloud.
+    for name in problem.records:
+        own = [series for arc in arcs for series in arc.summary["series"] if series["data"] == name]
+        misfit = np.median([series["rms_in_stated_sigmas"] for series in own] or [0])
+        if misfit > _SUSPICIOUS_MISFIT:
+            yield (
+                f"The model does not fit {name}: its residuals are {misfit:,.0f} times its stated "
+                "sigmas. Check its centre, frame, time scale and units, and what is held fixed."
+            )
+    for body in problem.system.bodies:
+        if outcome.point.evaluation.shared.values[body.gm] < 0:
+            yield f"{body.gm} is negative."
+
+
+def _records(problem: Problem, arcs: list[ArcProducts]) -> dict[str, Any]:
+    """Only the simulation itself shows which of the scheduled signals are blocked."""
+    records = copy.deepcopy(problem.records)
+    for name, counts in (
+        records.items() if problem.seed is not None or problem.covariance_only else ()
+    ):
+        own = [s for arc in arcs for s in arc.summary["series"] if s["data"] == name]
+        if blocked := counts["used"] - sum(s["count"] for s in own if s["type"] != "velocity"):
+            counts["used"] -= blocked
+            counts["unused"]["occulted"] = blocked
+    return records
+
+
+def _budget(parameters: Group) -> dict[str, dict[str, float]]:
+    if "error_budget" not in parameters.arrays:
+        return {}
+    keys = ("parameter", "sigma", "error_budget", "considered")
+    names, sigmas, budget, considered = (parameters.arrays[key][1] for key in keys)
+    return {
+        str(name): {
+            str(considered[i]): float(row[i])
+            for i in np.argsort(-row)[:_MOST_CONTRIBUTORS]
+            if row[i] >= _LEAST_SHARE * sigma
+        }
+        for name, sigma, row in zip(names, sigmas, budget, strict=True)
+    }

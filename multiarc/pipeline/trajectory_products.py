@@ -1,0 +1,90 @@
+"""A spacecraft's flight as it is stored: states, partials and the size of each force."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.astro.spk_writer import ChebyshevSegment
+from multiarc.dynamics.bodies import BARYCENTER
+from multiarc.dynamics.forces.base import Points
+from multiarc.dynamics.forces.point_masses import PointMasses
+from multiarc.dynamics.geometry import Geometry
+from multiarc.dynamics.spacecraft import Spacecraft
+from multiarc.dynamics.system import System
+from multiarc.estimation.parameters import Values
+from multiarc.pipeline.problem import Arc
+from multiarc.pipeline.store import Group
+
+_JUST_BEFORE_S = 1e-3
+
+
+def add_trajectories(
+    group: Group, arc: Arc, system: System, geometry: Geometry, values: Values
+) -> dict[str, float]:
+    """Returns the largest size of each force."""
+    if not arc.spacecraft:
+        return {}
+    flights = [(craft, _nodes(craft, geometry)) for craft in arc.spacecraft]
+    sizes = [_force_sizes(craft, seconds, geometry, values) for craft, seconds in flights]
+    labels = list(dict.fromkeys(label for own in sizes for label in own))
+    table = np.vstack(
+        [
+            np.column_stack([own.get(label, 0 * seconds) for label in labels])
+            for own, (_, seconds) in zip(sizes, flights, strict=True)
+        ]
+    )
+    states, partials = (
+        np.concatenate([find(craft.name, seconds) for craft, seconds in flights])
+        for find in (geometry.states, geometry.partials)
+    )
+    group.arrays.update(
+        node_seconds=(("node",), np.concatenate([seconds for _, seconds in flights])),
+        state=(("node", "axis"), states),
+        stm=(("node", "axis", "parameter"), partials),
+        acceleration=(("node", "force"), table),
+    )
+    group.attributes["forces"] = labels
+    group.attributes["spacecraft"] = [
+        {
+            "name": craft.name,
+            "nodes": len(seconds),
+            "epoch_seconds": craft.epoch,
+            "center": BARYCENTER if craft.center is None else system.names[craft.center],
+        }
+        for craft, seconds in flights
+    ]
+    return dict(zip(labels, table.max(axis=0).tolist(), strict=True))
+
+
+def spk_segments(arc: Arc, system: System, geometry: Geometry) -> Sequence[ChebyshevSegment]:
+    segments = []
+    for craft in arc.spacecraft:
+        panels = geometry.trajectories[craft.name]
+        edges, series = arc.origin + panels.edges, panels.chebyshev_series()
+        ends = (craft.naif_id, system.barycenter_id, (edges[0], edges[-1]))
+        segments.append(ChebyshevSegment(f"{craft.name} {arc.name}", *ends, edges, series))
+    return segments
+
+
+def _nodes(craft: Spacecraft, geometry: Geometry) -> Floats:
+    """The edges and middles of the integrator's panels, and a moment before each impulse."""
+    edges = geometry.trajectories[craft.name].edges
+    before = [max(impulse.seconds - _JUST_BEFORE_S, edges[0]) for impulse in craft.impulses]
+    return np.unique(np.concatenate([edges, (edges[1:] + edges[:-1]) / 2, before]))
+
+
+def _force_sizes(
+    craft: Spacecraft, seconds: Floats, geometry: Geometry, values: Values
+) -> dict[str, Floats]:
+    """In km/s2. Each point mass counts as a force of its own."""
+    states = geometry.states(craft.name, seconds)
+    points = Points.along(craft.origin, seconds, states, geometry.bodies)
+    vectors: dict[str, Floats] = {}
+    for force in craft.forces:
+        found = force.evaluate(points, values, frozenset())
+        parts = {force.label: found.value}
+        if isinstance(force, PointMasses):
+            parts = {gm.removesuffix(".gm"): values[gm] * a for gm, a in found.by_parameter.items()}
+        vectors |= {label: vectors.get(label, 0) + part for label, part in parts.items()}
+    return {label: np.linalg.norm(vector, axis=1) for label, vector in vectors.items()}
