@@ -9,8 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from multiarc.errors import located
 from multiarc.pipeline.cluster import connect
-from multiarc.pipeline.output_folder import SOLUTION_FILES, simulation_files, staged
+from multiarc.pipeline.output_folder import ALTERNATIVES, SOLUTION_FILES, simulation_files, staged
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.run_file import load_run
 
@@ -86,20 +87,32 @@ def _run(
 
 def solve_showing(progress: Progress, request: Request, out: Path) -> "Solution":
     with ExitStack() as outputs:
-        with _prepared(progress, request) as (problem, connected):
+        with _prepared(progress, request) as (problem, others, connected):
             from multiarc.pipeline.job import run_job
             from multiarc.pipeline.solution import Solution
+            from multiarc.pipeline.store import safe_name
+            from multiarc.pipeline.summary import digest
             from multiarc.report.page import write_report
 
             scratch = outputs.enter_context(staged(out, SOLUTION_FILES))
-            run_job(problem, scratch, connected, progress)
+            alternatives = {}
+            for name, other in others.items():
+                progress.note(f"The alternative {name}")
+                folder = scratch / ALTERNATIVES / safe_name(name)
+                folder.mkdir(parents=True)
+                with located(f"alternatives.{name}"):
+                    run_job(other, folder, connected, progress, {})
+                alternatives[name] = digest(Solution(folder).summary)
+            if others:
+                progress.note("The run itself")
+            run_job(problem, scratch, connected, progress, alternatives)
         progress.stage("Writing the report")
         write_report(Solution(scratch), scratch / "report.html")
     return Solution(out)
 
 
 def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[str, int]:
-    with _prepared(progress, request) as (problem, connected):
+    with _prepared(progress, request) as (problem, _, connected):
         from multiarc.pipeline.job import run_simulation
 
         with staged(out, simulation_files(out)) as scratch:
@@ -107,7 +120,9 @@ def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[st
 
 
 @contextmanager
-def _prepared(progress: Progress, request: Request) -> Iterator[tuple["Problem", "Client"]]:
+def _prepared(
+    progress: Progress, request: Request
+) -> Iterator[tuple["Problem", dict[str, "Problem"], "Client"]]:
     def compiling() -> None:
         progress.note(
             "Compiling the numerical kernels. This happens once, and takes under a minute."
@@ -123,7 +138,10 @@ def _prepared(progress: Progress, request: Request) -> Iterator[tuple["Problem",
 
         with announcing_compilation(compiling):
             problem = build_problem(source, request.covariance_only)
+            others = {
+                n: build_problem(s, request.covariance_only) for n, s in source.alternatives.items()
+            }
             progress.note(problem.title + (" (SIMULATED data)" if problem.simulated else ""))
             if connected.dashboard_link:
                 progress.note(f"Dashboard: {connected.dashboard_link}")
-            yield problem, connected
+            yield problem, others, connected

@@ -55,20 +55,23 @@ class Terminal(Progress):
 
     def iteration(self, record: Iteration) -> None:
         if record.number == 1:
-            self.note("iteration  weighted rms  step (sigmas)")
+            self.note("iteration  weighted rms  step (sigmas)  rejected")
         rms, step = (
             "-" if x is None else f"{x:.4g}" for x in (record.weighted_rms, record.step_length)
         )
-        self.note(f"{record.number:9}  {rms:>12}  {step:>13}  {record.action}")
+        self.note(
+            f"{record.number:9}  {rms:>12}  {step:>13}  {record.rejected or 0:8}  {record.action}"
+        )
 
     def show_result(self, summary: dict[str, Any], out: Path) -> None:
         self.note("")
         if summary["parameters"]:
             self._console.print(_parameter_table(summary))
             self.note("")
-        if 0 < len((mapped := tables.mapping_rows(summary))[1]) <= _MOST_PARAMETERS:
-            self._console.print(_drawn(mapped))
-            self.note("")
+        for rows in (tables.mapping_rows(summary), tables.alternative_rows(summary)):
+            if 0 < len(rows[1]) <= _MOST_PARAMETERS:
+                self._console.print(_drawn(rows))
+                self.note("")
         for line in [*wording.findings(summary), *summary["notes"], *summary["warnings"]]:
             self.note(line)
         self.note(f"{wording.verdict(summary)} The report is {out / 'report.html'}")

@@ -15,7 +15,10 @@ from multiarc.estimation.parameters import Values
 
 
 class Geometry:
-    """Flies the arc's spacecraft. States are J2000, barycentric, at seconds from `origin`."""
+    """Flies the arc's spacecraft. States are J2000, barycentric, at seconds from `origin`.
+
+    The `given` trajectories depend on no parameter.
+    """
 
     def __init__(
         self,
@@ -25,10 +28,11 @@ class Geometry:
         window: Window,
         values: Values,
         columns: Mapping[str, int],
+        given: Mapping[str, Panels] | None = None,
     ) -> None:
         self.origin = origin
         self.columns = columns
-        self.trajectories: dict[str, Panels] = {}
+        self.trajectories: dict[str, Panels] = dict(given or {})
         self.bodies = window.positions
         self._window = window
         self._bodies = {body.name: index for index, body in enumerate(around.bodies)}
@@ -51,7 +55,7 @@ class Geometry:
         if name in self._partials:
             return self._partials[name].at(seconds)
         result = np.zeros((len(seconds), 6, len(self.columns)))
-        if name != BARYCENTER and self._window.columns:
+        if name in self._bodies and self._window.columns:
             table = self._window.partials.column(self._bodies[name])
             places = [self.columns[column] for column in self._window.columns]
             result[:, :, places] = table.states(self.origin, seconds)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from multiarc.arrays import Floats, HoldsArrays, Ints
+from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
 from multiarc.estimation.factor import Factor, require_determined, triangularize
 
 
@@ -19,6 +19,8 @@ class Weighting:
     reject_beyond: float | None = None
     # An estimated scale is this many times the one that the residuals show.
     rms_factor: float = 1.0
+    # Whether editing judges by the rms of what was last kept, instead of by the median.
+    by_previous_rms: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Block:
     rows: slice
     width: int
     weighting: Weighting
+    # Observations that the model has no value for. Their rows are zero.
+    missed: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Weights(HoldsArrays):
     def multipliers(self, arc: LinearArc) -> Floats:
         """What each of the arc's rows is multiplied by."""
         sizes = [block.rows.stop - block.rows.start for block in arc.blocks]
-        return np.sqrt(self.robust) / np.repeat(self.scale, sizes)
+        return np.sqrt(self.robust) / np.repeat(self.scale, np.array(sizes, dtype=np.int64))
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def pull_on_globals(arc: LinearArc, weights: Weights, step: Step) -> Floats:
     """This arc's part of d(global estimates) / d(true value of each considered parameter)."""
     count, multipliers = len(arc.local_names), weights.multipliers(arc)[:, None]
     weighted = arc.rows * multipliers
-    basis, _ = qr(weighted[:, :count], mode="economic")
+    basis, _ = np.linalg.qr(weighted[:, :count])
     # Over all arcs these columns are orthonormal, so no condition number is squared.
     whitened = weighted[:, count:-1] @ step.covariance_root[arc.global_columns]
     whitened -= basis @ (basis.T @ whitened)

@@ -45,7 +45,13 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
             left_by_globals = np.clip(1 - np.einsum("ij,ij->i", mapped, mapped) / redundancy, 0, 1)
         redundancy *= left_by_globals
         updates = [
-            _update(block, residuals[block.rows], redundancy[block.rows], scale)
+            update(
+                block,
+                residuals[block.rows],
+                redundancy[block.rows],
+                scale,
+                weights.robust[block.rows],
+            )
             for block, scale in zip(arc.blocks, weights.scale, strict=True)
         ]
         scales, factors = zip(*updates, strict=True)
@@ -58,22 +64,31 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
 def weight_change(arc: LinearArc, old: Weights, new: Weights) -> float:
     """The largest relative change of any row's sigma. An edit counts as 1."""
     before, after = old.multipliers(arc), new.multipliers(arc)
-    return float(np.max(np.abs(after - before) / np.maximum(np.maximum(before, after), 1e-300)))
+    return relative_change(before, after)
 
 
-def _update(
-    block: Block, residuals: Floats, redundancy: Floats, scale: float
+def relative_change(before: Floats, after: Floats) -> float:
+    larger = np.maximum(np.maximum(before, after), 1e-300)
+    return float(np.max(np.abs(after - before) / larger, initial=0))
+
+
+def update(
+    block: Block, residuals: Floats, redundancy: Floats, scale: float, robust: Floats
 ) -> tuple[float, Floats]:
+    """A block's next scale and robust factors, from its rows' residuals in stated sigmas."""
     rule, width = block.weighting, block.width
     inflation = rule.rms_factor if rule.estimate_scale else 1.0
     scale /= inflation
     # One distance for a whole vector, so that no edit depends on the axes.
     distance = np.sqrt((residuals**2).reshape(-1, width).mean(axis=1))
-    kept = np.ones(len(distance), bool)
-    if rule.reject_beyond is not None:
+    usable = np.ones(len(distance), bool) if block.missed is None else ~block.missed
+    kept, was_kept = usable, usable & (robust[::width] > 0)
+    if rule.reject_beyond is not None and usable.any():
         # The median, unlike the rms, is not inflated by the outliers that it should expose.
-        spread = np.median(distance) / np.sqrt(chdtri(width, 0.5) / width)
-        kept = distance <= rule.reject_beyond * max(spread, rule.min_scale)
+        spread = np.median(distance[usable]) / np.sqrt(chdtri(width, 0.5) / width)
+        if rule.by_previous_rms and was_kept.any():
+            spread = np.sqrt(np.mean(distance[was_kept] ** 2))
+        kept = usable & (distance <= rule.reject_beyond * max(spread, rule.min_scale))
     freedom = redundancy.reshape(-1, width)[kept].sum()
     if rule.estimate_scale and freedom > _LEAST_REDUNDANCY:
         counted = distance[kept]
@@ -81,7 +96,8 @@ def _update(
             counted = np.minimum(counted, rule.huber * scale)
             freedom *= _clipped_variance(rule.huber, width)
         scale = max(float(np.sqrt(width * (counted @ counted) / freedom)), rule.min_scale)
-    robust = kept.astype(np.float64)
+    # A miss keeps its weight, so that it counts as soon as it has a value.
+    robust = (kept | ~usable).astype(np.float64)
     if rule.huber is not None:
         robust *= rule.huber * scale / np.maximum(distance, rule.huber * scale)
     return scale * inflation, np.repeat(robust, width)

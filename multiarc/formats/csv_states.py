@@ -1,15 +1,13 @@
 """Positions or states in a delimited table, with optional sigmas."""
 
-import csv
 from pathlib import Path
 
 import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.errors import InputError, some_of
-from multiarc.formats.csv_table import CsvTable, read_csv_table
+from multiarc.formats.csv_table import CsvTable, read_csv_table, write_simulated_table
 from multiarc.formats.states import StateTable
-from multiarc.formats.text import SIMULATED_MARK
 
 _UNITS = {"x": "km", "y": "km", "z": "km", "vx": "km/s", "vy": "km/s", "vz": "km/s"}
 _LABELS = {"target": "target", "center": "center", "centre": "center", "frame": "frame"}
@@ -62,12 +60,9 @@ def write_simulated_csv(
     path: Path, et: Floats, values: Floats, sigmas: Floats, labels: dict[str, str]
 ) -> None:
     names = [f"{axis}_{unit.replace('/', '_')}" for axis, unit in _UNITS.items()][: values.shape[1]]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(f"# {SIMULATED_MARK}. These are not measurements.\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["et_s", *names, *(f"sigma_{name}" for name in names), *labels])
-        for row in np.column_stack([et, values, sigmas]).tolist():
-            writer.writerow([*row, *labels.values()])
+    header = ["et_s", *names, *(f"sigma_{name}" for name in names)]
+    columns = dict(zip(header, np.column_stack([et, values, sigmas]).T, strict=True))
+    write_simulated_table(path, columns | {key: np.full(len(et), v) for key, v in labels.items()})
 
 
 def state_columns(table: CsvTable) -> Floats:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,8 +53,11 @@ class CsvTable:
         with located(f"{self.path}, column '{column}'"):
             words = [_CAPITALS.get(word, word) for word in column[len(name) + 1 :].split("_")]
             factor = conversion("/".join(words), unit)
+        return factor * self.numbers(column)
+
+    def numbers(self, column: str) -> Floats:
         cells = [[cell] for cell in self._numeric(column)]
-        return factor * read_numbers(cells, self._place_in(column))[:, 0]
+        return read_numbers(cells, self._place_in(column))[:, 0]
 
     def first_of(self, names: Sequence[str]) -> str:
         """Which of several names for one quantity the table uses. By default, the first."""
@@ -175,3 +178,11 @@ def _time_format(column: str) -> tuple[Notation, str | None] | None:
     if stem in _NOTATIONS and (not scale or scale.upper() in SCALES):
         return _NOTATIONS[stem], SCALES.get(scale.upper())
     return None
+
+
+def write_simulated_table(path: Path, columns: Mapping[str, np.ndarray]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f"# {SIMULATED_MARK}. These are not measurements.\n")
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))

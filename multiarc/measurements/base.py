@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from multiarc.arrays import Floats, HoldsArrays
+from multiarc.arrays import Bools, Floats, HoldsArrays
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
 
@@ -21,11 +21,12 @@ class Observable:
 
 class Prediction(NamedTuple):
     """Computed values (n, components), their partials (n, components, columns), and what each
-    named correction adds to the values."""
+    named correction adds to the values. Observations that are `missed` have no value."""
 
     values: Floats
     partials: Floats
     corrections: Mapping[str, Floats] = {}
+    missed: Bools | None = None
 
     def biased(
         self, names: Sequence[str], scale: float, geometry: Geometry, values: Values
@@ -54,7 +55,7 @@ class Series(HoldsArrays):
     """Observations in one arc that share a model and a variance component.
 
     `seconds` count from the arc's origin. `observed` and `sigma` are (n, components). Values that
-    differ by a multiple of `modulus` are the same. `link` describes a pass of tracking data.
+    differ by a multiple of `modulus` are the same. `link` describes a pass.
     """
 
     source: str

@@ -17,9 +17,10 @@ from multiarc.estimation.arc import LinearArc
 from multiarc.estimation.consider import Errors, Pulls
 from multiarc.estimation.factor import Step, square_root
 from multiarc.estimation.parameters import Values
+from multiarc.measurements.altimetry import Altimeter
 from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
 from multiarc.pipeline.density_products import Curve, density_curves
-from multiarc.pipeline.mapping import encounter, mapped_states
+from multiarc.pipeline.mapping import Approach, Mapped, approach, mapped_states
 from multiarc.pipeline.problem import Arc
 from multiarc.pipeline.residual_summary import residual_summary
 from multiarc.pipeline.store import Group, arc_path, write_group
@@ -38,13 +39,21 @@ class GlobalResult:
 
 
 @dataclass(frozen=True)
+class Watched:
+    """The quantities of an arc that are reported with their errors."""
+
+    approach: Approach | None
+    mapped: dict[str, list[Mapped]]
+
+
+@dataclass(frozen=True)
 class ArcProducts:
     """The arc's entry in summary.json, and its part in the other outputs."""
 
     summary: dict[str, Any]
     segments: Sequence[ChebyshevSegment]
-    mapped: dict[str, list[dict[str, Any]]]
     curves: list[Curve]
+    watched: Watched
 
 
 def pull_on_globals(evaluated: Linearization, fit: ArcFit, step: Step) -> Floats:
@@ -63,11 +72,12 @@ def finish_arc(
 ) -> ArcProducts:
     # Flying the arc once more costs less than keeping every iteration's trajectory and partials.
     geometry = geometry_of(arc, system, result.shared, chained, fit.values)
-    values, places = {**result.shared.values, **fit.values}, list(arc.globals_considered.values())
-    errors, sensitivity = consider.arc_errors(
-        evaluated.linear, fit.weights, fit.factor, result.step, result.pulls, number, places
-    )
+    values = {**result.shared.values, **fit.values}
+    errors, sensitivity = _errors(arc, number, evaluated, fit, result)
     group = _linear_problem(arc, evaluated.linear, fit, values)
+    _add_ground_tracks(group, arc, geometry, values)
+    targets = {series.target for series, _ in arc.series}
+    group.attributes["has_spacecraft"] = not (targets and targets <= set(system.names))
     group.arrays.update(root_arrays(errors, "parameter"))
     if errors.consider is not None:
         held = np.zeros((len(arc.considered), sensitivity.shape[1]))
@@ -76,21 +86,68 @@ def finish_arc(
     peaks = add_trajectories(group, arc, system, geometry, values)
     write_group(store, arc_path(arc.name), group)
 
-    summary = residual_summary(arc, evaluated, fit)
-    summary |= {"parameters": _own_parameters(arc, values, errors)}
-    summary |= {"peak_accelerations_km_s2": peaks}
-    summary |= _closest_approach(arc, system, geometry, values, errors)
-    mapped = {
-        one.name: [{"arc": arc.name} | e for e in mapped_states(one, geometry, values, errors)]
-        for one in arc.mappings
-    }
+    mapped = {one.name: list(mapped_states(one, geometry, values)) for one in arc.mappings}
+    watched = Watched(_closest_approach(arc, system, geometry, values), mapped)
+    summary = residual_summary(arc, evaluated, fit) | {"peak_accelerations_km_s2": peaks}
+    summary |= _estimates(arc, watched, fit.values, errors, None)
     truth = arc.locals.truth and {**(result.truth or {}), **arc.locals.truth}
     curves = [
         curve
         for atmosphere in arc.atmospheres
         for curve in density_curves(atmosphere, values, truth, arc.columns, errors)
     ]
-    return ArcProducts(summary, spk_segments(arc, system, geometry), mapped, curves)
+    return ArcProducts(summary, spk_segments(arc, system, geometry), curves, watched)
+
+
+def estimates_so_far(
+    arc: Arc,
+    number: int,
+    evaluated: Linearization,
+    fit: ArcFit,
+    result: GlobalResult,
+    watched: Watched,
+) -> dict[str, Any]:
+    """For a fit to only some of the data: one linear step away from the whole solution."""
+    shared, errors = result.step.change, _errors(arc, number, evaluated, fit, result)[0]
+    steps = (
+        fit.factor.local_change(shared),
+        shared[arc.shared_columns],
+        np.zeros(len(arc.considered)),
+    )
+    change = np.concatenate(steps)
+    values = arc.locals.stepped(fit.values, change[: len(arc.locals.solved)])
+    return _estimates(arc, watched, values, errors, change)
+
+
+def _errors(
+    arc: Arc, number: int, evaluated: Linearization, fit: ArcFit, result: GlobalResult
+) -> tuple[Errors, Floats]:
+    own, places = (evaluated.linear, fit.weights, fit.factor), list(arc.globals_considered.values())
+    return consider.arc_errors(*own, result.step, result.pulls, number, places)
+
+
+def _estimates(
+    arc: Arc, watched: Watched, values: Values, errors: Errors, change: Floats | None
+) -> dict[str, Any]:
+    found: dict[str, Any] = {"parameters": _own_parameters(arc, values, errors)}
+    if watched.approach:
+        found["closest_approach"] = watched.approach.described(errors, change)
+    found["mappings"] = {
+        name: [{"arc": arc.name} | one.described(errors, change) for one in entries]
+        for name, entries in watched.mapped.items()
+    }
+    return found
+
+
+def _add_ground_tracks(group: Group, arc: Arc, geometry: Geometry, values: Values) -> None:
+    if any(isinstance(series.model, Altimeter) for series, _ in arc.series):
+        tracks = [
+            one.model.ground_track(one.seconds, geometry, values)
+            if isinstance(one.model, Altimeter)
+            else np.full((one.sigma.size, 2), np.nan)
+            for one, _ in arc.series
+        ]
+        group.arrays["footprint"] = (("row", "angle"), np.concatenate(tracks))
 
 
 def root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ...], Any]]:
@@ -104,27 +161,32 @@ def root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ..
 def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, values: Values) -> Group:
     """docs/outputs.md describes each array."""
     series = [one for one, _ in arc.series]
-    count = linear.blocks[len(series) - 1].rows.stop
-    sigma = np.concatenate([one.sigma.ravel() * one.model.observable.scale for one in series])
-    seconds = np.concatenate([np.repeat(one.seconds, one.sigma.shape[1]) for one in series])
-    names, local_count = [*linear.local_names, *arc.globals_used], len(linear.local_names)
-    factor = np.zeros((len(names) + 1, len(names) + 1))
-    factor[:local_count] = fit.factor.local_rows
-    factor[local_count:, local_count:][: len(fit.factor.shared.rows)] = fit.factor.shared.rows
+    count = sum(one.sigma.size for one in series)
+    sigma = np.concatenate(
+        [[], *(one.sigma.ravel() * one.model.observable.scale for one in series)]
+    )
+    seconds = np.concatenate([[], *(np.repeat(one.seconds, one.sigma.shape[1]) for one in series)])
+    missed = np.zeros(count, bool)
+    for block in linear.blocks[: len(series)]:
+        missed[block.rows] = False if block.missed is None else np.repeat(block.missed, block.width)
+    size, private = len(arc.columns) - len(arc.considered), len(arc.private)
+    factor = np.zeros((size + 1, size + 1))
+    factor[:private] = fit.factor.local_rows
+    factor[private:, private:][: len(fit.factor.shared.rows)] = fit.factor.shared.rows
     by_column = np.hstack([linear.rows[:count, :-1], linear.considered[:count]])
     observed = {
         "seconds": seconds,
-        "residual": linear.rows[:count, -1] * sigma,
+        "residual": np.where(missed, np.nan, linear.rows[:count, -1] * sigma),
         "prefit_residual": fit.prefit[:count] * sigma,
         "sigma": sigma,
-        "robust_weight": fit.weights.robust[:count],
+        "robust_weight": fit.weights.robust[:count] * ~missed,
     }
     attributes = {
         "name": arc.name,
         "origin_et": arc.origin,
         "parameters": list(arc.columns),
-        "solved_count": len(names),
-        "local_count": local_count,
+        "solved_count": size,
+        "local_count": len(arc.locals.solved),
         "local_units": {p.name: p.unit for p in arc.locals.parameters},
         "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role != "solve"},
         "series": [
@@ -178,15 +240,16 @@ def _own_parameters(arc: Arc, values: Values, errors: Errors) -> dict[str, Any]:
 
 
 def _closest_approach(
-    arc: Arc, system: System, geometry: Geometry, values: Values, errors: Errors
-) -> dict[str, Any]:
+    arc: Arc, system: System, geometry: Geometry, values: Values
+) -> Approach | None:
     if arc.encounter is None:
-        return {}
-    index, craft = system.names.index(arc.encounter.body), arc.spacecraft[0].name
+        return None
+    index, craft = system.names.index(arc.encounter.body), arc.encounter.craft
     found = closest_approach(
         geometry.trajectories[craft], geometry.bodies.column(index), arc.origin
     )
     if found is None:
-        return {}
-    where = (craft, system.bodies[index], found[0], arc.encounter.reference_pole)
-    return {"closest_approach": encounter(*where, geometry, values, errors)}
+        return None
+    return approach(
+        craft, system.bodies[index], found[0], arc.encounter.reference_pole, geometry, values
+    )

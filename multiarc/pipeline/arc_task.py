@@ -1,12 +1,14 @@
 """The work done for one arc. Every function here is pure, and runs as a dask task."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from dask.sizeof import sizeof
 
-from multiarc.arrays import Floats, HoldsArrays
+from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System, Track
@@ -30,25 +32,38 @@ class Shared(HoldsArrays):
 
 
 @dataclass(frozen=True)
-class Linearization:
+class Sighted(HoldsArrays):
+    """An arc's body-fixed states as it sees landmarks.
+
+    Their partials are by the reduction's `columns`, then by the `considered` parameters.
+    """
+
+    states: Floats
+    partials: Floats
+    columns: Ints
+    considered: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Linearization(HoldsArrays):
     """An arc evaluated at its local `values`. It stays on the worker that made it."""
 
     name: str
     values: dict[str, float]
     linear: LinearArc
+    # When each row was observed. A prior was always known.
+    et: Floats
     # For each series, the rms of each named correction.
     correction_sizes: list[dict[str, float]]
+    sighted: dict[str, Sighted]
 
 
 @dataclass(frozen=True)
-class ArcFit(HoldsArrays):
-    """A linearization with weights. `prefit` holds the whitened residuals of the first one."""
+class Standing:
+    """How one arc, or one set of landmarks, fits at an iteration."""
 
-    values: dict[str, float]
-    weights: Weights
-    factor: ArcFactor
-    prefit: Floats
-    weight_change: float
+    weighted_rms: float
+    rejected: int
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,27 @@ class Totals:
     rows: int
     longest_local_step: float
     weight_change: float
+    standings: dict[str, Standing]
+
+    @property
+    def totals(self) -> "Totals":
+        return self
+
+
+@dataclass(frozen=True)
+class ArcFit(HoldsArrays):
+    """A linearization with weights. `prefit` holds the whitened residuals of the first one."""
+
+    values: dict[str, float]
+    weights: Weights
+    factor: ArcFactor
+    prefit: Floats
+    totals: Totals
+
+
+class Summed(Protocol):
+    @property
+    def totals(self) -> Totals: ...
 
 
 # Dask takes a dataclass for a few bytes, and would move these between workers at will.
@@ -79,14 +115,18 @@ def geometry_of(
 ) -> Geometry:
     """Fly the arc, with the partials by its columns."""
     around = window(system, shared.values, shared.system_columns, chained, arc.nodes)
+    values = {**shared.values, **local_values}
+    for offset in arc.moon_offsets:
+        around = offset.applied(around, values, arc.columns)
     try:
         return Geometry(
             arc.origin,
             arc.spacecraft,
             Surroundings(system.bodies, system.members, around.positions),
             around,
-            {**shared.values, **local_values},
+            values,
             {name: column for column, name in enumerate(arc.columns)},
+            arc.given,
         )
     except PropagationError as error:
         raise PropagationError(f"arc {arc.name}: {error}") from None
@@ -102,63 +142,80 @@ def linearize(
     """Back-substitute the last step, then find the residuals and partials at the new values."""
     values = arc.locals.start
     if previous:
-        change = shared.damping * previous.factor.local_change(shared.change)
+        exposed = shared.change[list(arc.exposed.values())]
+        change = shared.damping * np.append(previous.factor.local_change(shared.change), exposed)
         values = arc.locals.stepped(previous.values, change)
     geometry = geometry_of(arc, system, shared, chained, values)
     everything = {**shared.values, **values}
-    parts: list[Floats] = []
-    blocks: list[Block] = []
+    parts: list[Floats] = [np.zeros((0, len(arc.columns) + 1))]
+    times: list[Floats] = [np.zeros(0)]
     sizes = []
+    blocks: list[Block] = []
 
-    def add(label: str, rows: Floats, width: int, weighting: Weighting) -> None:
-        top = blocks[-1].rows.stop if blocks else 0
-        blocks.append(Block(label, slice(top, top + len(rows)), width, weighting))
-        parts.append(rows)
+    def add(label: str, rows: Floats, et: Floats, rule: Weighting, missed: Bools | None) -> None:
+        top, (count, width) = blocks[-1].rows.stop if blocks else 0, rows.shape[:2]
+        blocks.append(Block(label, slice(top, top + count * width), width, rule, missed))
+        parts.append(rows.reshape(count * width, -1))
+        times.append(np.repeat(et, width))
 
     for series, weighting in arc.series:
-        computed, partials, corrections = series.model.predict(series.seconds, geometry, everything)
-        sizes.append({name: float(np.sqrt(np.mean(part**2))) for name, part in corrections.items()})
-        rows = np.concatenate([partials, series.residuals(computed)[:, :, None]], axis=2)
+        found = series.model.predict(series.seconds, geometry, everything)
+        sizes.append({n: float(np.sqrt(np.mean(part**2))) for n, part in found.corrections.items()})
+        rows = np.concatenate([found.partials, series.residuals(found.values)[:, :, None]], axis=2)
         rows /= series.sigma[:, :, None]
-        add(series.label, rows.reshape(-1, rows.shape[2]), rows.shape[1], weighting)
+        if found.missed is not None:
+            rows[found.missed] = 0.0
+        add(series.label, rows, arc.origin + series.seconds, weighting, found.missed)
     for prior in arc.locals.priors:
-        add(prior.label, prior.rows(geometry.columns, values), 1, Weighting(prior.estimate_scale))
-    places = np.array(list(arc.globals_used.values()), dtype=np.int64)
-    solved = [*range(len(arc.locals.solved) + len(places)), -1]
-    stacked = np.concatenate(parts)
-    considered = stacked[:, [geometry.columns[name] for name in arc.considered]]
-    linear = LinearArc(stacked[:, solved], tuple(blocks), arc.locals.solved, places, considered)
+        rows, always = prior.rows(geometry.columns, values), np.full(len(prior.names), -np.inf)
+        add(prior.label, rows[:, None], always, Weighting(prior.estimate_scale), None)
+    stacked, count = np.concatenate(parts), len(arc.columns) - len(arc.considered)
+    solved = stacked[:, [*range(count), -1]] if arc.considered else stacked
+    linear = LinearArc(solved, tuple(blocks), arc.private, arc.shared_columns, stacked[:, count:-1])
     if not np.all(np.abs(linear.rows) < 1e100):
         raise PropagationError(
             f"arc {arc.name}: a residual or partial is not finite, or its sigma is absurdly small"
         )
-    return Linearization(arc.name, values, linear, sizes)
+    sighted = {}
+    for one in arc.sightings:
+        states, partials = one.platform.body_fixed(one.seconds, geometry, everything)
+        by_shared = partials[..., len(arc.private) :]
+        sighted[one.source] = Sighted(states, by_shared, arc.shared_columns, arc.considered)
+    return Linearization(arc.name, values, linear, np.concatenate(times), sizes, sighted)
 
 
-def weigh(evaluated: Linearization, previous: ArcFit | None, step: Step | None) -> ArcFit:
-    """Factorise with the previous weights, or with new ones for the residuals after `step`."""
+def weigh(
+    evaluated: Linearization, previous: ArcFit | None, step: Step | None, until: float = np.inf
+) -> ArcFit:
+    """Factorise with the previous weights, or with new ones for the residuals after `step`.
+
+    Observations after the ET `until` get no weight.
+    """
     linear = evaluated.linear
     old = previous.weights if previous else Weights.as_stated(linear)
     new = reweight(linear, old, step) if step else old
+    if until < np.inf:
+        new = Weights(new.scale, new.robust * (evaluated.et <= until))
     with located(f"arc {evaluated.name}"):
         factor = factorize(linear, new)
     prefit = previous.prefit if previous else linear.rows[:, -1].copy()
+    rejected = sum(int(np.sum(new.robust[b.rows][:: b.width] == 0)) for b in linear.blocks)
+    rows = int(np.count_nonzero(new.robust))
+    rows -= sum(b.width * int(b.missed.sum()) for b in linear.blocks if b.missed is not None)
+    standing = {evaluated.name: Standing(math.sqrt(factor.cost / max(rows, 1)), rejected)}
     change = weight_change(linear, old, new)
-    return ArcFit(evaluated.values, new, factor, prefit, change)
+    totals = Totals(factor.shared, factor.cost, rows, factor.local_length, change, standing)
+    return ArcFit(evaluated.values, new, factor, prefit, totals)
 
 
-def total(parts: Sequence[ArcFit | Totals]) -> Totals:
+def total(parts: Sequence[Summed]) -> Totals:
     """One node of the reduction tree."""
-    totals = [part if isinstance(part, Totals) else _as_totals(part) for part in parts]
+    totals = [part.totals for part in parts]
     return Totals(
         merge([part.factor for part in totals]),
         sum(part.cost for part in totals),
         sum(part.rows for part in totals),
         max(part.longest_local_step for part in totals),
         max(part.weight_change for part in totals),
+        {name: standing for part in totals for name, standing in part.standings.items()},
     )
-
-
-def _as_totals(fit: ArcFit) -> Totals:
-    factor, rows = fit.factor, int(np.count_nonzero(fit.weights.robust))
-    return Totals(factor.shared, factor.cost, rows, factor.local_length, fit.weight_change)

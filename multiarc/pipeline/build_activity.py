@@ -8,6 +8,7 @@ import numpy as np
 
 from multiarc.astro.time import canonical_scale
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
+from multiarc.dynamics.atmosphere import Atmosphere
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.forces import stochastic
 from multiarc.dynamics.forces.base import Force
@@ -30,6 +31,7 @@ class Locals:
     """An arc's own models, and their parameters as they declare them."""
 
     forces: list[Force] = field(default_factory=list)
+    atmospheres: list[Atmosphere] = field(default_factory=list)
     impulses: list[Impulse] = field(default_factory=list)
     parameters: list[Parameter] = field(default_factory=list)
     correlations: list[Correlation] = field(default_factory=list)
@@ -39,7 +41,7 @@ class Locals:
 
 
 def add_activity(plan: ArcPlan, attitudes: Attitudes, files: InputFiles, own: Locals) -> None:
-    taken = [*STATE_AXES, "state", "position", "velocity"]
+    taken = [*STATE_AXES, "state", "position", "velocity", "offset"]
     builders = {
         "impulses": _impulse,
         "thrusters": functools.partial(_thrusters, files),

@@ -23,11 +23,11 @@ from multiarc.dynamics.bodies import (
     state_parameters,
     terms_through,
 )
-from multiarc.dynamics.rotation import ROTATION_UNITS, Rotation
+from multiarc.dynamics.rotation import ROTATION_UNITS, TERM_KEYS, Rotation
 from multiarc.dynamics.weak_forces import MIGRATION_UNIT
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Parameter, Values
-from multiarc.pipeline.schema import BodySection, RotationSection, Run
+from multiarc.pipeline.schema import BodySection, RotationSection, Run, TermSection
 
 # Beyond this, unnormalised coefficients are too small for a float64.
 _HIGHEST_UNNORMALIZED_DEGREE = 80
@@ -100,7 +100,10 @@ def build_cast(run: Run, kernels: Ephemerides) -> Cast:
             raise InputError(f"system: there is no [bodies.{name}]{suggestion(name, run.bodies)}")
         if [*names, *run.spacecraft, BARYCENTER].count(name) > 1:
             raise InputError(f"system: the name '{name}' is used twice")
-    numbers = [system.barycenter_id, *(body.naif_id for body in run.bodies.values())]
+    numbers = [body.naif_id for body in run.bodies.values()]
+    # A planet with no moons is its own barycentre.
+    if system.moons or system.barycenter_id != run.bodies[system.planet].naif_id:
+        numbers.append(system.barycenter_id)
     numbers += [craft.naif_id for craft in run.spacecraft.values()]
     for number in numbers:
         if numbers.count(number) > 1 or abs(number) >= 2**31:
@@ -116,6 +119,8 @@ def build_cast(run: Run, kernels: Ephemerides) -> Cast:
             body, own = _body(name, section)
             if section.k2 is not None and not (name in system.moons and body.radius_km):
                 raise InputError("k2 applies only to a moon that has a radius")
+            if name == system.planet and moving and body.rotation and body.rotation.terms:
+                raise InputError("a planet with integrated moons cannot have rotation.terms")
             if section.migration_rate and name in moving:
                 if run.bodies[system.planet].rotation is None:
                     raise InputError("migration_rate needs the planet's rotation")
@@ -216,10 +221,25 @@ def _body(name: str, section: BodySection) -> tuple[Body, list[Parameter]]:
     rotation = None
     if spin:
         with located("rotation.epoch"):
-            rotation = Rotation(name, parse_time(spin.epoch))
+            epoch = parse_time(spin.epoch)
+        periods = []
+        for label, table in spin.terms.items():
+            require_plain_name(label)
+            with located(f"rotation.terms.{label}"):
+                periods.append((label, positive_quantity(table.period, "s")))
+                parameters += _amplitudes(f"{name}.{label}", table)
+        rotation = Rotation(name, epoch, terms=tuple(periods))
         parameters += _rotation_parameters(name, spin)
     body = Body(name, section.naif_id, radius, rotation, tuple(terms), section.normalized)
     return body, parameters
+
+
+def _amplitudes(name: str, section: TermSection) -> Iterator[Parameter]:
+    for key in TERM_KEYS:
+        group = f"{name}.{'libration' if key.startswith('meridian') else 'precession'}"
+        with located(key):
+            value = quantity(getattr(section, key), "deg")
+        yield Parameter(f"{name}.{key}", "deg", value, groups=(group,))
 
 
 def _rotation_parameters(name: str, section: RotationSection) -> Iterator[Parameter]:

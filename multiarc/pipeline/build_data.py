@@ -12,12 +12,13 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.frames import canonical_frame, from_j2000
 from multiarc.astro.spk import Ephemerides
-from multiarc.astro.time import Times, format_time
+from multiarc.astro.time import Times
 from multiarc.astro.units import positive_quantity
 from multiarc.errors import InputError, located
 from multiarc.estimation.arc import Weighting
 from multiarc.measurements.base import Series
 from multiarc.measurements.state import POSITION, VELOCITY, RelativeState
+from multiarc.pipeline.arc_data import deal_by_time
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
 from multiarc.pipeline.build_bodies import require_plain_name
 from multiarc.pipeline.files import InputFiles, open_kernels
@@ -38,9 +39,6 @@ class Share:
 
     def series(self, origin: float) -> Iterator[tuple[Series, Weighting]]:
         section, samples = self.section, self.samples
-        rule = Weighting(
-            section.estimate_scale, section.min_scale, section.huber, section.reject_beyond
-        )
         kinds = [
             (POSITION, slice(3), "sigma", "km"),
             (VELOCITY, slice(3, 6), "velocity_sigma", "km/s"),
@@ -56,7 +54,7 @@ class Share:
                 observable, samples.target, samples.center, samples.frame, from_j2000(samples.frame)
             )
             seconds, observed = samples.times.since(origin), samples.values[:, part]
-            yield Series(self.source, samples.target, model, seconds, observed, sigma), rule
+            yield Series(self.source, samples.target, model, seconds, observed, sigma), section.rule
 
 
 def deal_data(
@@ -130,25 +128,9 @@ def _by_arc(
 ) -> Iterator[tuple[str, Samples]]:
     if section.arc:
         raise InputError("'arc' applies only to a moon's data; a spacecraft's are dealt by time")
-    owners: dict[int, ArcPlan] = {}
-    et = samples.times.et
-    for plan in sorted(plans, key=lambda plan: plan.origin + plan.start):
-        if plan.spacecraft != samples.target:
-            continue
-        start, stop = plan.origin + plan.start, plan.origin + plan.stop
-        rows = []
-        for row in range(np.searchsorted(et, start), np.searchsorted(et, stop, "right")):
-            earlier = owners.setdefault(row, plan)
-            if earlier is plan:
-                rows.append(row)
-            # Arcs may touch. The sample on the boundary then goes to the earlier one.
-            elif earlier.origin + earlier.stop > start:
-                raise InputError(
-                    f"arcs {earlier.name} and {plan.name} overlap, so the sample at "
-                    f"{format_time(et[row])} TDB would count twice"
-                )
-        yield plan.name, samples[np.array(rows, dtype=np.int64)]
-    ledger.unused["outside every arc"] += len(et) - len(owners)
+    own = [plan for plan in plans if plan.spacecraft == samples.target]
+    owners = deal_by_time(samples.times.et, section, own, ledger)
+    return ((plan.name, samples[owners == number]) for number, plan in enumerate(own))
 
 
 def _sampled(

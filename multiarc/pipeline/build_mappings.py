@@ -24,7 +24,7 @@ def b_plane_pole(run: Run) -> Floats:
 
 
 def build_mappings(run: Run, plans: Sequence[ArcPlan]) -> dict[str | None, list[StateMapping]]:
-    """By arc. Those of a moon or the planet are under None."""
+    """By arc. Those of a body at dates are under None."""
     objects, mappings = Objects(run), defaultdict(list)
     for name, section in run.mappings.items():
         with located(f"mappings.{name}"):
@@ -40,7 +40,12 @@ def build_mappings(run: Run, plans: Sequence[ArcPlan]) -> dict[str | None, list[
             by_arc: dict[str | None, tuple[float, list[float]]] = {}
             with located("times"):
                 if target in run.spacecraft:
-                    by_arc.update(_in_arcs(section, [p for p in plans if p.spacecraft == target]))
+                    flown = [
+                        p for p in plans if p.spacecraft == target and p.section.orbit != "data"
+                    ]
+                    by_arc.update(_in_arcs(section, flown))
+                elif "arcs" in section.model_fields_set or not all(map(is_date, section.times)):
+                    by_arc.update(_in_arcs(section, plans))
                 else:
                     times = [parse_time(text) for text in section.times]
                     by_arc[None] = round(times[0]), [time - round(times[0]) for time in times]
@@ -62,7 +67,7 @@ def _in_arcs(
             which = (
                 next((f"arc {p.name}" for p in plans if p not in holding), "") if holding else ""
             )
-            raise InputError(f"'{text}' is outside {which or 'every arc of the spacecraft'}")
+            raise InputError(f"'{text}' is outside {which or 'every arc'}")
         for plan in holding:
             found.setdefault(plan.name, (plan.origin, []))[1].append(plan.seconds(text))
     return found

@@ -1,7 +1,6 @@
 """An arc's passes as series of observations, with the parameters that they bring."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from multiarc.arrays import Floats
 from multiarc.astro.time import format_clock_times
 from multiarc.astro.units import positive_quantity
 from multiarc.errors import located
-from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Parameter
 from multiarc.measurements.base import Model, Series
 from multiarc.measurements.cards import Card
@@ -17,24 +15,16 @@ from multiarc.measurements.corrections.base import Link
 from multiarc.measurements.doppler import CoherentDoppler, OneWayDoppler, as_range_rate
 from multiarc.measurements.ranging import SequentialRange
 from multiarc.measurements.signal_path import link_parameters
+from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.find_passes import Pass
 from multiarc.pipeline.ground import Ground
 from multiarc.pipeline.schema import SIGMA_KEYS, Run
 
 
-@dataclass
-class Tracking:
-    """`globals` may name a parameter many times."""
-
-    series: list[tuple[Series, Weighting]] = field(default_factory=list)
-    locals: list[Parameter] = field(default_factory=list)
-    globals: list[Parameter] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def build_tracking(run: Run, plan: ArcPlan, passes: Sequence[Pass], ground: Ground) -> Tracking:
-    result = Tracking()
+def build_tracking(
+    run: Run, plan: ArcPlan, passes: Sequence[Pass], ground: Ground, result: ArcData
+) -> None:
     for number, found in enumerate(passes, 1):
         section, records, channel = found.section, found.records, found.records.channel
         link, seconds = _link(run, plan, found, ground), records.times.since(plan.origin)
@@ -64,18 +54,10 @@ def build_tracking(run: Run, plan: ArcPlan, passes: Sequence[Pass], ground: Grou
             modulus,
             description,
         )
-        rule = Weighting(
-            section.estimate_scale,
-            section.min_scale,
-            section.huber,
-            section.reject_beyond,
-            section.rms_factor,
-        )
-        result.series.append((series, rule))
+        result.series.append((series, section.rule))
         result.globals += link_parameters(link)
         if ground.cards:
             result.notes += _uncalibrated(link, plan, seconds, f"{plan.name} pass{number}")
-    return result
 
 
 def _link(run: Run, plan: ArcPlan, found: Pass, ground: Ground) -> Link:
@@ -114,7 +96,7 @@ def _link(run: Run, plan: ArcPlan, found: Pass, ground: Ground) -> Link:
 
 
 def _model(
-    run: Run, owner: str, found: Pass, link: Link, seconds: Floats, result: Tracking
+    run: Run, owner: str, found: Pass, link: Link, seconds: Floats, result: ArcData
 ) -> tuple[Model, Floats, float | None]:
     """The model, the observations in its units, and their modulus."""
     channel, values = found.records.channel, found.records.values

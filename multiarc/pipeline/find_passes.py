@@ -52,8 +52,6 @@ def find_passes(
     ledgers = {name: Ledger() for name in run.tracking}
     for name, section in run.tracking.items():
         with located(f"tracking.{name}"):
-            if name in run.data:
-                raise InputError("a [data] table has the same name")
             ledger = ledgers[name]
             read = _read(run, section, plans, ground, files, ledger)
             dealer = _Dealer(name, section, read.ramps, ground, ledger)

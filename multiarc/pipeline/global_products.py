@@ -16,7 +16,7 @@ from multiarc.pipeline.store import Group
 
 def parameter_group(problem: Problem, outcome: Outcome, errors: Errors, pulls: Pulls) -> Group:
     """`errors` are those of the solved globals, then the considered ones."""
-    point, known = outcome.point, problem.globals
+    point, known, tied = outcome.point, problem.globals, len(problem.exposed)
     solved = [p for p in known.parameters if p.role == "solve"]
     names, of_solved = np.array(known.solved, dtype=str), errors.rows(range(len(solved)))
     columns = {
@@ -33,7 +33,7 @@ def parameter_group(problem: Problem, outcome: Outcome, errors: Errors, pulls: P
     arrays: dict[str, tuple[tuple[str, ...], Any]] = {
         **{name: (("parameter",), column) for name, column in columns.items()},
         "other": (("other",), names),
-        "factor": (("factor_row", "column"), point.factor.rows),
+        "factor": (("factor_row", "column"), point.factor.rows[tied:, tied:]),
         **root_arrays(errors, "solved_then_considered"),
     }
     for prefix, root in of_solved.roots().items():
@@ -41,7 +41,7 @@ def parameter_group(problem: Problem, outcome: Outcome, errors: Errors, pulls: P
     if pulls.count:
         parts = (pulls.shared, *pulls.arcs)
         considered = [*known.considered, *(n for a in problem.arcs for n in a.locals.considered)]
-        sensitivity = np.hstack([pull.sensitivity for pull in parts])
+        sensitivity = np.hstack([pull.sensitivity[tied:] for pull in parts])
         sigmas = np.concatenate([np.linalg.norm(pull.root, axis=1) for pull in parts])
         arrays["considered"] = (("considered",), np.array(considered, dtype=str))
         arrays["sensitivity"] = (("parameter", "considered"), sensitivity)

@@ -42,7 +42,7 @@ class Point:
 
     @property
     def weighted_rms(self) -> float:
-        return math.sqrt(self.cost / self.rows)
+        return math.sqrt(self.cost / max(self.rows, 1))
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,15 @@ def iterate(passes: Passes) -> Outcome:
 
     def record(point: Point | None, action: str) -> None:
         rms, length = (point.weighted_rms, point.step_length) if point else (None, None)
-        history.append(Iteration(len(history) + 1, rms, length, action))
+        standings = point.reduction.totals.standings if point else {}
+        rejected = sum(one.rejected for one in standings.values()) if point else None
+        history.append(Iteration(len(history) + 1, rms, length, rejected, action, standings))
         progress.iteration(history[-1])
 
     progress.stage("Iteration 1", len(problem.arcs))
     try:
         start = Shared(problem.globals.start, problem.system_columns, np.zeros(0), 0.0)
-        point = _solved(passes, *passes.evaluate(start, None))
+        point = solved_point(passes, *passes.evaluate(start, None))
     except PropagationError as error:
         raise InputError(f"with the starting values, {error}") from None
     start_orbits = survey(passes, point.evaluation)
@@ -113,10 +115,12 @@ def iterate(passes: Passes) -> Outcome:
 def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | None, str]:
     """The new point if there is one, and what to say if it is no better."""
     problem = passes.problem
-    values = problem.globals.stepped(point.evaluation.shared.values, damping * point.step.change)
+    values = problem.globals.stepped(
+        point.evaluation.shared.values, damping * point.step.change[len(problem.exposed) :]
+    )
     shared = Shared(values, problem.system_columns, point.step.change, damping)
     try:
-        return _solved(passes, *passes.evaluate(shared, point.reduction)), "cost rose"
+        return solved_point(passes, *passes.evaluate(shared, point.reduction)), "cost rose"
     except PropagationError as error:
         return None, str(error)
 
@@ -128,16 +132,16 @@ def _reweighted(passes: Passes, point: Point) -> tuple[Point, int]:
         change = reduction.totals.weight_change
         if sweep == 0 and change < _WEIGHTS_SETTLED:
             return point, 0
-        point = _solved(passes, point.evaluation, reduction)
+        point = solved_point(passes, point.evaluation, reduction)
         if change < _WEIGHTS_SETTLED / 2:
             break
     return point, sweep + 1
 
 
-def _solved(passes: Passes, evaluation: Evaluation, reduction: Reduction) -> Point:
+def solved_point(passes: Passes, evaluation: Evaluation, reduction: Reduction) -> Point:
     prior, totals = _global_priors(passes, evaluation.shared.values), reduction.totals
     factor = merge([totals.factor, prior])
-    step = solve(factor, passes.problem.globals.solved)
+    step = solve(factor, (*passes.problem.exposed, *passes.problem.globals.solved))
     cost = totals.cost + float(np.sum(prior.rows[:, -1] ** 2))
     return Point(evaluation, reduction, factor, step, cost, totals.rows + len(prior.rows))
 
@@ -147,4 +151,5 @@ def _global_priors(passes: Passes, values: Values) -> Factor:
     columns = {name: place for place, name in enumerate(parameters.solved)}
     parts = [prior.rows(columns, values) for prior in parameters.priors]
     rows = np.concatenate([np.zeros((0, len(columns) + 1)), *parts])
-    return Factor(np.arange(len(columns)), rows, np.sum(rows[:, :-1] ** 2, axis=0))
+    places = len(passes.problem.exposed) + np.arange(len(columns))
+    return Factor(places, rows, np.sum(rows[:, :-1] ** 2, axis=0))

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from distributed import Client
@@ -12,20 +13,25 @@ from multiarc.errors import InputError, MultiarcError, PropagationError
 from multiarc.pipeline.arc_task import Shared
 from multiarc.pipeline.cluster import Graph, one_thread, wait_for_workers
 from multiarc.pipeline.iteration import iterate
-from multiarc.pipeline.orbit_products import Survey, survey
+from multiarc.pipeline.orbit_products import survey
 from multiarc.pipeline.output_folder import TRUTH_NAME
-from multiarc.pipeline.passes import Passes
+from multiarc.pipeline.passes import Evaluation, Passes
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
-from multiarc.pipeline.simulation import write_arc_files
+from multiarc.pipeline.simulation import write_arc_files, write_landmark_file, write_range_files
 
 
-def run_job(problem: Problem, folder: Path, client: Client, progress: Progress) -> None:
+def run_job(
+    problem: Problem, folder: Path, client: Client, progress: Progress, alternatives: dict[str, Any]
+) -> None:
+    """`alternatives` are the summaries of other solutions, to be set beside this one."""
     with one_thread():
         passes = _started(problem, client, progress)
-        true_orbits = _simulate(passes)
-        write_results(passes, iterate(passes), true_orbits, folder)
+        truth = _simulate(passes)
+        true_orbits = survey(passes, truth) if truth and not problem.covariance_only else None
+        del truth
+        write_results(passes, iterate(passes), true_orbits, folder, alternatives)
 
 
 def run_simulation(
@@ -35,11 +41,15 @@ def run_simulation(
     if problem.seed is None:
         raise InputError("the run file has no [simulation] table")
     passes, graph = _started(problem, client, progress), Graph(client)
-    _simulate(passes)
-    pairs = zip(problem.arcs, passes.arcs, strict=True)
-    (futures,) = graph.run(
-        [graph.add("write", a.name, write_arc_files, f, folder) for a, f in pairs]
-    )
+    flown, tasks = _simulate(passes), []
+    assert flown
+    for i, (arc, held) in enumerate(zip(problem.arcs, passes.arcs, strict=True)):
+        inputs = (held, passes.system, flown.shared, passes.chained_for(i, flown.chained), folder)
+        tasks.append(graph.add("write", arc.name, write_arc_files, held, folder))
+        tasks.append(graph.add("ranges", arc.name, write_range_files, *inputs))
+    for known, held in zip(problem.landmarks, passes.landmarks, strict=True):
+        tasks.append(graph.add("sightings", known.name, write_landmark_file, held, folder))
+    (futures,) = graph.run(tasks)
     written = {name: count for one in client.gather(futures) for name, count in one.items()}
     if not all((folder / name).is_file() for name in written):
         raise MultiarcError(f"the workers and this process do not share the folder {folder.parent}")
@@ -61,7 +71,7 @@ def _started(problem: Problem, client: Client, progress: Progress) -> Passes:
     return Passes(problem, client, progress)
 
 
-def _simulate(passes: Passes) -> Survey | None:
+def _simulate(passes: Passes) -> Evaluation | None:
     problem = passes.problem
     if problem.seed is None and not problem.covariance_only:
         return None
@@ -69,7 +79,6 @@ def _simulate(passes: Passes) -> Survey | None:
     # The truth needs no partials.
     truth = Shared(problem.globals.truth or problem.globals.start, (), np.zeros(0), 0.0)
     try:
-        evaluation = passes.simulate(truth, problem.seed)
+        return passes.simulate(truth, problem.seed)
     except PropagationError as error:
         raise InputError(f"with the true values, {error}") from None
-    return None if problem.covariance_only else survey(passes, evaluation)

@@ -1,12 +1,12 @@
 """States with their covariance, in the frames that navigators use."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays
 from multiarc.astro.bplane import b_plane, b_plane_partials, error_ellipse
 from multiarc.astro.frames import from_j2000, to_rtn, unit
 from multiarc.astro.time import format_time
@@ -24,32 +24,79 @@ from multiarc.pipeline.problem import StateMapping
 _UNITS = ["km"] * 3 + ["km/s"] * 3
 
 
-def mapped_states(
-    mapping: StateMapping, geometry: Geometry, values: Values, errors: Errors
-) -> Iterator[dict[str, Any]]:
-    """An entry of summary.json for each time. `errors` are those of the geometry's columns."""
+@dataclass(frozen=True)
+class Mapped(HoldsArrays):
+    """An entry of summary.json that still lacks its errors: `value` and its `partials`."""
+
+    entry: dict[str, Any]
+    value: Floats | None
+    partials: Floats | None
+
+    def described(self, errors: Errors, change: Floats | None = None) -> dict[str, Any]:
+        """With these errors of the geometry's columns, and after any `change` of them."""
+        if self.value is None or self.partials is None:
+            return self.entry | {"value": None}
+        value = self.value + (0 if change is None else self.partials @ change)
+        entry = self.entry | {"value": value.tolist()}
+        for prefix, root in errors.mapped(self.partials).roots().items():
+            entry[f"{prefix}sigma"] = np.linalg.norm(root, axis=1).tolist()
+            entry[f"{prefix}covariance"] = (root @ root.T).tolist()
+        return entry
+
+
+@dataclass(frozen=True)
+class Approach(HoldsArrays):
+    """The same for a closest approach. `partials` are those of the altitude, and for a hyperbola
+    of B.T, B.R and the time."""
+
+    entry: dict[str, Any]
+    et: float
+    partials: Floats
+
+    def described(self, errors: Errors, change: Floats | None = None) -> dict[str, Any]:
+        keys, entry = ["altitude_km", "b_dot_t_km", "b_dot_r_km", "time_s"], dict(self.entry)
+        moves = [] if change is None else (self.partials @ change).tolist()
+        shifts = dict(zip(keys, moves, strict=False))
+        et = self.et + shifts.pop("time_s", 0)
+        entry |= {key: entry[key] + shift for key, shift in shifts.items()}
+        entry |= {"utc": format_time(et, "UTC", 3), "tdb": format_time(et, "TDB", 3)}
+        for prefix, root in errors.mapped(self.partials).roots().items():
+            sigmas = dict(zip(keys, np.linalg.norm(root, axis=1).tolist(), strict=False))
+            if len(root) > 1:
+                shape = ["semi_major_km", "semi_minor_km", "angle_deg"]
+                sigmas.update(zip(shape, error_ellipse(root[1:3]), strict=True))
+            entry[f"{prefix}sigma"] = sigmas
+        return entry
+
+
+def mapped_states(mapping: StateMapping, geometry: Geometry, values: Values) -> Iterator[Mapped]:
     states, partials = geometry.relative(mapping.target, mapping.center, mapping.seconds)
-    for seconds, state, by_column in zip(mapping.seconds, states, partials, strict=True):
+    for i, (seconds, state) in enumerate(zip(mapping.seconds, states, strict=True)):
         entry: dict[str, Any] = {"tdb": format_time(mapping.origin + seconds, "TDB", 3)}
         entry |= {"target": mapping.target, "center": mapping.center, "frame": mapping.frame}
+        truth = None if mapping.truth is None else mapping.truth[i]
         if mapping.frame == B_PLANE:
             entry["axes"], entry["units"] = (
                 ["b_dot_t", "b_dot_r", "to_periapsis"],
                 ["km", "km", "s"],
             )
             gm = f"{mapping.center}.gm"
-            found = _in_b_plane(state, by_column, gm, mapping.pole, geometry, values)
+            found = _in_b_plane(state, partials[i], gm, mapping.pole, geometry, values)
+            truth = None if truth is None else b_plane(truth, values[gm], mapping.pole)
         else:
             is_rtn = mapping.frame == RTN
             entry["axes"] = ["r", "t", "n", "vr", "vt", "vn"] if is_rtn else list(STATE_AXES)
             entry["units"] = _UNITS
-            turn = to_rtn(state[None])[0] if is_rtn else from_j2000(mapping.frame)
-            found = block_diag(turn, turn) @ state, block_diag(turn, turn) @ by_column
-        entry["value"] = None if found is None else found[0].tolist()
-        for prefix, root in errors.mapped(found[1]).roots().items() if found else ():
-            entry[f"{prefix}sigma"] = np.linalg.norm(root, axis=1).tolist()
-            entry[f"{prefix}covariance"] = (root @ root.T).tolist()
-        yield entry
+            turn = np.kron(
+                np.eye(2), to_rtn(state[None])[0] if is_rtn else from_j2000(mapping.frame)
+            )
+            found, truth = (
+                (turn @ state, turn @ partials[i]),
+                None if truth is None else turn @ truth,
+            )
+        if truth is not None:
+            entry["truth"] = truth.tolist()
+        yield Mapped(entry, *(found or (None, None)))
 
 
 def mapped_bodies(
@@ -57,47 +104,32 @@ def mapped_bodies(
     system: System,
     shared: Shared,
     chained: Sequence[TrackPartials],
-    errors: Errors,
-) -> list[dict[str, Any]]:
-    """A task, for a mapping with no spacecraft. `errors` are those of the system's columns."""
+) -> list[Mapped]:
+    """A task, for a mapping with no spacecraft. The partials are by the system's columns."""
     nodes = system.grid.nodes_for_times(mapping.origin + mapping.seconds)
     around = window(system, shared.values, shared.system_columns, chained, nodes)
     columns = {name: place for place, name in enumerate(shared.system_columns)}
     bodies = Surroundings(system.bodies, system.members, around.positions)
     geometry = Geometry(mapping.origin, (), bodies, around, shared.values, columns)
-    return list(mapped_states(mapping, geometry, shared.values, errors))
+    return list(mapped_states(mapping, geometry, shared.values))
 
 
-def encounter(
-    craft: str,
-    body: Body,
-    seconds: float,
-    pole: Floats,
-    geometry: Geometry,
-    values: Values,
-    errors: Errors,
-) -> dict[str, Any]:
-    """The entry of summary.json for a closest approach at this time."""
+def approach(
+    craft: str, body: Body, seconds: float, pole: Floats, geometry: Geometry, values: Values
+) -> Approach:
     (state,), (partials,) = geometry.relative(craft, body.name, np.array([seconds]))
     plane = _in_b_plane(state, partials, body.gm, pole, geometry, values)
     entry: dict[str, Any] = {
         "body": body.name,
-        "utc": format_time(geometry.origin + seconds, "UTC", 3),
-        "tdb": format_time(geometry.origin + seconds, "TDB", 3),
+        "utc": None,
+        "tdb": None,
         "altitude_km": float(np.linalg.norm(state[:3]) - body.radius_km),
         "speed_km_s": float(np.linalg.norm(state[3:])),
         "b_dot_t_km": float(plane[0][0]) if plane else None,
         "b_dot_r_km": float(plane[0][1]) if plane else None,
     }
     rows = np.vstack([unit(state[:3]) @ partials[:3], *(plane[1] if plane else ())])
-    for prefix, root in errors.mapped(rows).roots().items():
-        keys = ["altitude_km", "b_dot_t_km", "b_dot_r_km", "time_s"]
-        sigmas = dict(zip(keys, np.linalg.norm(root, axis=1).tolist(), strict=False))
-        if plane:
-            keys = ["semi_major_km", "semi_minor_km", "angle_deg"]
-            sigmas.update(zip(keys, error_ellipse(root[1:3]), strict=True))
-        entry[f"{prefix}sigma"] = sigmas
-    return entry
+    return Approach(entry, geometry.origin + seconds, rows)
 
 
 def _in_b_plane(

@@ -10,9 +10,9 @@ from pathlib import Path
 from multiarc.errors import InputError
 from multiarc.pipeline.store import STORE_NAME
 
-TRUTH_NAME = "truth.json"
+TRUTH_NAME, ALTERNATIVES = "truth.json", "alternatives"
 # The first leaves first and arrives last, so a folder that has it holds a single result.
-SOLUTION_FILES = ("summary.json", "report.html", "ephemeris.bsp", STORE_NAME)
+SOLUTION_FILES = ("summary.json", "report.html", "ephemeris.bsp", STORE_NAME, ALTERNATIVES)
 
 
 def simulation_files(out: Path) -> list[str]:

@@ -1,8 +1,8 @@
 """The task graphs of an iteration: the system, the arcs, and the reduction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from dask.task_spec import TaskRef
@@ -12,10 +12,10 @@ from multiarc.arrays import Ints
 from multiarc.dynamics import system_partials
 from multiarc.dynamics.system import integrate_stretch, plan_stretches
 from multiarc.estimation.factor import Step
-from multiarc.pipeline import arc_task
+from multiarc.pipeline import arc_task, landmark_task
 from multiarc.pipeline.arc_task import Shared, Totals
 from multiarc.pipeline.cluster import Graph
-from multiarc.pipeline.problem import Problem
+from multiarc.pipeline.problem import LandmarkSet, Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.simulation import simulate_arc
 
@@ -32,6 +32,7 @@ class Evaluation:
     tracks: list[Future]
     chained: list[Future]
     arcs: list[Future]
+    tied: list[Future]
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Reduction:
     """One weighting of an evaluation: each arc's fit, and their totals."""
 
     fits: list[Future]
+    tied_fits: list[Future]
     totals: Totals
 
 
@@ -49,6 +51,8 @@ class Passes:
         self.problem, self.client, self.progress = problem, client, progress
         self.system = client.scatter([problem.system], hash=False, broadcast=True)[0]
         self.arcs = client.scatter(list(problem.arcs), hash=False)
+        self.landmarks = [client.scatter([one], hash=False)[0] for one in problem.landmarks]
+        self._places = {arc.name: number for number, arc in enumerate(problem.arcs)}
         chains = plan_stretches(*problem.node_range) if problem.system.moving else []
         self._stretches = [stretch for chain in chains for stretch in chain]
         mapped = [
@@ -78,35 +82,69 @@ class Passes:
             inputs = (self.arcs[i], self.system, common, self.chained_for(i, chained), before)
             arcs.append(graph.add("arc", arc.name, arc_task.linearize, *inputs))
             fits.append(graph.add("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
-        *kept, fitted, (root,) = graph.run(tracks, chained, arcs, fits, [_add_tree(graph, fits)])
+        tied, tied_fits = [], []
+        for i, (known, held) in enumerate(zip(self.problem.landmarks, self.landmarks, strict=True)):
+            before = previous.tied_fits[i] if previous else None
+            sighted = self._add_each(graph, "sight", known, landmark_task.sighted_in, arcs)
+            tied.append(graph.add("tie", known.name, landmark_task.tie, held, sighted, before))
+            own = (held, tied[-1], before, None)
+            tied_fits.append(graph.add("eliminate", known.name, landmark_task.weigh, *own))
+        tree = _add_tree(graph, [*fits, *tied_fits])
+        *kept, fitted, ties, (root,) = graph.run(
+            tracks, chained, arcs, tied, fits, tied_fits, [tree]
+        )
         self.wait(fitted)
-        return Evaluation(shared, *kept), Reduction(fitted, root.result())
+        return Evaluation(shared, *kept), Reduction(fitted, ties, root.result())
 
-    def reweight(self, evaluation: Evaluation, previous: Reduction, step: Step) -> Reduction:
-        """Reduce the same partials again, weighted by the residuals that `step` would leave."""
-        graph = Graph(self.client)
-        common = self.client.scatter([step], hash=False, broadcast=True)[0]
+    def reweight(
+        self, evaluation: Evaluation, previous: Reduction, step: Step | None, until: float = np.inf
+    ) -> Reduction:
+        """Reduce the same partials again: weighted by the residuals that `step` would leave, or
+        with the weights that they had, and with only the data up to the ET `until`."""
+        graph, problem = Graph(self.client), self.problem
+        common = step and self.client.scatter([step], hash=False, broadcast=True)[0]
         fits = [
-            graph.add("reweight", arc.name, arc_task.weigh, evaluated, fit, common)
-            for arc, evaluated, fit in zip(
-                self.problem.arcs, evaluation.arcs, previous.fits, strict=True
-            )
+            graph.add("reweight", arc.name, arc_task.weigh, *own, common, until)
+            for arc, *own in zip(problem.arcs, evaluation.arcs, previous.fits, strict=True)
         ]
-        fitted, (root,) = graph.run(fits, [_add_tree(graph, fits)])
-        return Reduction(fitted, root.result())
+        sets = (problem.landmarks, self.landmarks, evaluation.tied, previous.tied_fits)
+        tied_fits = [
+            graph.add("eliminate", known.name, landmark_task.weigh, *own, common, until)
+            for known, *own in zip(*sets, strict=True)
+        ]
+        fitted, ties, (root,) = graph.run(fits, tied_fits, [_add_tree(graph, [*fits, *tied_fits])])
+        return Reduction(fitted, ties, root.result())
 
     def simulate(self, truth: Shared, seed: int | None) -> Evaluation:
-        """Replace every arc's observations with simulated ones, noise-free without a seed."""
+        """Replace all observations with simulated ones, which without a seed have no noise."""
         graph = Graph(self.client)
         tracks, chained = self._add_system(graph, truth)
-        arcs = []
+        arcs, sets = [], []
         for i, arc in enumerate(self.problem.arcs):
             inputs = (self.arcs[i], self.system, truth, self.chained_for(i, chained), seed)
             arcs.append(graph.add("simulate", arc.name, simulate_arc, *inputs))
-        evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs))
+        for known, held in zip(self.problem.landmarks, self.landmarks, strict=True):
+            states = self._add_each(graph, "sight", known, landmark_task.true_states, arcs)
+            sets.append(graph.add("tie", known.name, landmark_task.simulate, held, states, seed))
+        evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs, sets))
         self.wait(evaluation.arcs)
-        self.arcs = evaluation.arcs
+        self.arcs, self.landmarks = evaluation.arcs, evaluation.tied
         return evaluation
+
+    def _add_each(
+        self,
+        graph: Graph,
+        stage: str,
+        landmarks: LandmarkSet,
+        function: Callable[..., Any],
+        by_arc: Sequence[TaskRef],
+    ) -> list[TaskRef]:
+        """Takes the landmarks' small part out of each of their arcs, where that arc is."""
+        name = landmarks.name
+        return [
+            graph.add(stage, f"{name}: {arc}", function, by_arc[self._places[arc]], name)
+            for arc in landmarks.arcs
+        ]
 
     def wait(self, futures: Sequence[Future]) -> None:
         """Count arcs as they finish. Of several failures, the first arc's is raised."""

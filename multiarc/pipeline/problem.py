@@ -1,18 +1,22 @@
 """A run after it has been read and checked: plain data, ready to be sent to workers."""
 
+import functools
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from multiarc.arrays import Floats, HoldsArrays, Ints
+from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
 from multiarc.dynamics.atmosphere import Atmosphere
+from multiarc.dynamics.collocation import Panels
+from multiarc.dynamics.moon_offset import MoonOffset
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.dynamics.system import System
 from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Parameter, Prior, Values
 from multiarc.measurements.base import Series
+from multiarc.measurements.platform import Platform
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,49 @@ class StateMapping(HoldsArrays):
     pole: Floats
     origin: float
     seconds: Floats
+    # The J2000 states in a simulation, once it has run.
+    truth: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Sightings(HoldsArrays):
+    """When an arc sees the landmarks of the data set `source`."""
+
+    source: str
+    platform: Platform
+    seconds: Floats
+    # The body-fixed states in a simulation, once it has run.
+    truth: Floats | None = None
+
+
+@dataclass(frozen=True)
+class LandmarkSet(HoldsArrays):
+    """`priors` (landmarks, 3, 3) whiten each one's offset from its body-fixed `nominal` position.
+
+    The sightings are in the order of `arcs`. `landmark` says which one each is of. `observed` and
+    `sigmas` are of the range and its rate. `withheld` landmarks test the fit, and are not in it.
+    """
+
+    name: str
+    names: tuple[str, ...]
+    nominal: Floats
+    priors: Floats
+    withheld: Bools
+    arcs: tuple[str, ...]
+    landmark: Ints
+    et: Floats
+    observed: Floats
+    sigmas: Floats
+    ground_sigma: float
+    weighting: Weighting
+    truth: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Encounter(HoldsArrays):
     """The body whose closest approach is reported, and the J2000 pole of the B-plane's T axis."""
 
+    craft: str
     body: str
     reference_pole: Floats
 
@@ -69,7 +110,9 @@ class Arc:
     """Times inside an arc are seconds from the ET `origin`, a whole second.
 
     `nodes` are the system's nodes that it needs. `globals_used` maps the solved global parameters
-    that it depends on to their places among all of them, and `globals_considered` likewise.
+    that it depends on to their columns in the reduction, and `globals_considered` the considered
+    ones to their places among those. The last of its solved locals may be `exposed`: landmarks tie
+    them to other arcs, so they too have columns in the reduction, before all the globals.
     """
 
     name: str
@@ -82,12 +125,26 @@ class Arc:
     # Those whose densities are the arc's own.
     atmospheres: tuple[Atmosphere, ...] = ()
     mappings: tuple[StateMapping, ...] = ()
+    sightings: tuple[Sightings, ...] = ()
+    moon_offsets: tuple[MoonOffset, ...] = ()
+    # Trajectories that are not flown. With `flown_once`, a simulation turns its own into these.
+    given: dict[str, Panels] = field(default_factory=dict)
+    flown_once: bool = False
+    exposed: dict[str, int] = field(default_factory=dict)
     globals_used: dict[str, int] = field(default_factory=dict)
     globals_considered: dict[str, int] = field(default_factory=dict)
 
     @property
     def considered(self) -> tuple[str, ...]:
         return (*self.globals_considered, *self.locals.considered)
+
+    @property
+    def private(self) -> tuple[str, ...]:
+        return self.locals.solved[: len(self.locals.solved) - len(self.exposed)]
+
+    @property
+    def shared_columns(self) -> Ints:
+        return np.array([*self.exposed.values(), *self.globals_used.values()], dtype=np.int64)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -111,9 +168,12 @@ class Problem:
     survey_nodes: Ints
     globals: ParameterSet
     arcs: tuple[Arc, ...]
+    landmarks: tuple[LandmarkSet, ...]
     atmospheres: tuple[Atmosphere, ...]
     # Those that involve no spacecraft.
     mappings: tuple[StateMapping, ...]
+    # The ETs at which the solution is also found from the data so far.
+    cutoffs: tuple[float, ...]
     max_iterations: int
     tolerance: float
     # None unless the observations are to be simulated.
@@ -126,6 +186,10 @@ class Problem:
     records: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
     provenance: dict[str, Any]
+
+    @functools.cached_property
+    def exposed(self) -> tuple[str, ...]:
+        return tuple(name for arc in self.arcs for name in arc.exposed)
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:

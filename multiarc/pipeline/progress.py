@@ -1,6 +1,10 @@
 """What a solve says about itself while it runs."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from multiarc.pipeline.arc_task import Standing
 
 
 @dataclass(frozen=True)
@@ -10,7 +14,10 @@ class Iteration:
     number: int
     weighted_rms: float | None
     step_length: float | None
+    rejected: int | None
     action: str
+    # By arc, and by set of landmarks.
+    standings: "dict[str, Standing]"
 
 
 class Progress:

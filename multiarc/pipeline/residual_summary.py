@@ -15,28 +15,37 @@ def residual_summary(arc: Arc, evaluated: Linearization, fit: ArcFit) -> dict[st
     details = []
     columns = (arc.series, linear.blocks, fit.weights.scale, evaluated.correction_sizes)
     for (series, _), block, scale, sizes in zip(*columns, strict=False):
-        kind = series.model.observable
-        whitened = linear.rows[block.rows, -1].reshape(series.sigma.shape)
-        distance = np.linalg.norm(whitened * series.sigma, axis=1) * kind.scale
-        weight = fit.weights.robust[block.rows][:: block.width]
-        by_type.setdefault((kind.name, kind.unit), []).append((distance, weight))
-        details.append(
-            {"data": series.source, "target": series.target, "type": kind.name}
-            | _statistics(kind.unit, distance, weight)
-            | {
-                "downweighted": int(np.sum((weight > 0) & (weight < 1))),
-                "rms_in_stated_sigmas": float(np.sqrt(np.mean(whitened[weight > 0] ** 2))),
-                "worst_in_stated_sigmas": float(np.abs(whitened).max()),
-                "sigma_scale": float(scale),
-            }
+        kind, hit = series.model.observable, slice(None) if block.missed is None else ~block.missed
+        whitened, first = (
+            rows[block.rows].reshape(series.sigma.shape)[hit]
+            for rows in (linear.rows[:, -1], fit.prefit)
         )
-        if series.link:
-            corrections = {name: size * kind.scale for name, size in sizes.items()}
-            details[-1] |= {**series.link, "corrections_rms": corrections}
+        residuals, weight = (
+            whitened * series.sigma[hit] * kind.scale,
+            fit.weights.robust[block.rows],
+        )
+        distance, weight = np.linalg.norm(residuals, axis=1), weight[:: block.width][hit]
+        by_type.setdefault((kind.name, kind.unit), []).append((distance, weight))
+        entry: dict[str, Any] = {"data": series.source, "target": series.target, "type": kind.name}
+        entry |= statistics(kind.unit, distance, weight) | {
+            "downweighted": int(np.sum((weight > 0) & (weight < 1))),
+            "missed": len(series.seconds) - len(distance),
+            "prefit_rms": _rms(np.linalg.norm(first * series.sigma[hit] * kind.scale, axis=1)),
+            "rms_in_stated_sigmas": _rms(whitened[weight > 0]),
+            "worst_in_stated_sigmas": float(np.abs(whitened).max(initial=0)),
+            "sigma_scale": float(scale),
+        }
+        if block.width == 1 and weight.any():
+            kept = residuals[weight > 0]
+            entry |= {"mean": float(kept.mean()), "deviation": float(kept.std())}
+        corrections = {name: size * kind.scale for name, size in sizes.items()}
+        details.append(
+            {**entry, **(series.link or {})} | ({"corrections_rms": corrections} if sizes else {})
+        )
     scales = list(zip(linear.blocks, fit.weights.scale, strict=True))[len(arc.series) :]
     return {
         "residuals": {
-            name: _statistics(unit, *np.concatenate(parts, axis=1))
+            name: statistics(unit, *np.concatenate(parts, axis=1))
             for (name, unit), parts in by_type.items()
         },
         "series": details,
@@ -44,10 +53,14 @@ def residual_summary(arc: Arc, evaluated: Linearization, fit: ArcFit) -> dict[st
     }
 
 
-def _statistics(unit: str, distance: Floats, weight: Floats) -> dict[str, Any]:
+def statistics(unit: str, residuals: Floats, weight: Floats) -> dict[str, Any]:
     return {
-        "count": len(distance),
+        "count": len(residuals),
         "rejected": int(np.sum(weight == 0)),
-        "rms": float(np.sqrt(np.mean(distance[weight > 0] ** 2))),
+        "rms": _rms(residuals[weight > 0]),
         "unit": unit,
     }
+
+
+def _rms(values: Floats) -> float | None:
+    return float(np.sqrt(np.mean(values**2))) if values.size else None

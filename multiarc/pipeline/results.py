@@ -5,55 +5,69 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from multiarc._version import __version__
 from multiarc.astro.spk_writer import write_spk
 from multiarc.errors import MultiarcError
-from multiarc.estimation import consider
-from multiarc.estimation.consider import Pull, Pulls
-from multiarc.pipeline.arc_products import ArcProducts, GlobalResult, finish_arc, pull_on_globals
+from multiarc.pipeline.arc_products import ArcProducts, GlobalResult, finish_arc
 from multiarc.pipeline.cluster import Graph
+from multiarc.pipeline.cutoffs import at_cutoffs, joined_mappings
 from multiarc.pipeline.density_products import density_curves, density_group, density_summary
+from multiarc.pipeline.global_errors import global_result, system_places
 from multiarc.pipeline.global_products import orbit_group, parameter_group
 from multiarc.pipeline.iteration import Outcome, Point
+from multiarc.pipeline.landmark_products import finish_landmarks
 from multiarc.pipeline.mapping import mapped_bodies
 from multiarc.pipeline.orbit_products import Survey, moon_segments, survey
 from multiarc.pipeline.passes import Passes
-from multiarc.pipeline.problem import ParameterSet
 from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, is_complete, write_group
 from multiarc.pipeline.summary import summarize
 
 
 def write_results(
-    passes: Passes, outcome: Outcome, true_orbits: Survey | None, folder: Path
+    passes: Passes,
+    outcome: Outcome,
+    true_orbits: Survey | None,
+    folder: Path,
+    alternatives: dict[str, Any],
 ) -> None:
     problem, point, store = passes.problem, outcome.point, folder / STORE_NAME
     evaluation, known, graph = point.evaluation, problem.globals, Graph(passes.client)
-    pulls, names = _pulls(passes, point), [*known.solved, *known.considered]
-    errors = consider.global_errors(point.step, pulls)
-    of_system = errors.rows([names.index(name) for name in problem.system_columns])
+    result, errors = global_result(passes, point)
+    of_system = errors.rows(system_places(problem))
     moons = graph.add(
         "ephemeris", "", moon_segments, passes.system, evaluation.tracks, problem.span
     )
-    inputs = (passes.system, evaluation.shared, evaluation.chained, of_system)
-    bodies = [graph.add("map", m.name, mapped_bodies, m, *inputs) for m in problem.mappings]
-    (moon_future,), body_futures = graph.run([moons], bodies)
-    arcs = _finish_arcs(passes, point, pulls, store)
+    inputs = (passes.system, evaluation.shared, evaluation.chained)
+    maps = [graph.add("map", m.name, mapped_bodies, m, *inputs) for m in problem.mappings]
+    sets = zip(
+        problem.landmarks, passes.landmarks, evaluation.tied, point.reduction.tied_fits, strict=True
+    )
+    ties = [
+        graph.add("landmarks", s.name, finish_landmarks, *own, point.step, store)
+        for s, *own in sets
+    ]
+    (moon_future,), map_futures, tie_futures = graph.run([moons], maps, ties)
+    arcs = _finish_arcs(passes, point, result, store)
+    bodies = {m.name: done.result() for m, done in zip(problem.mappings, map_futures, strict=True)}
+    cutoffs = at_cutoffs(passes, point, [arc.watched for arc in arcs], bodies)
 
     passes.progress.stage("Writing the ephemeris")
-    parameters = parameter_group(problem, outcome, errors, pulls)
+    parameters = parameter_group(problem, outcome, errors, result.pulls)
     orbits = orbit_group(problem, outcome, of_system, survey(passes, evaluation), true_orbits)
-    values = evaluation.shared.values
+    values, names = evaluation.shared.values, [*known.solved, *known.considered]
     curves = [
         curve
         for atmosphere in problem.atmospheres
         for curve in density_curves(atmosphere, values, known.truth, names, errors)
     ] + [curve for arc in arcs for curve in arc.curves]
-    mapped = {m.name: done.result() for m, done in zip(problem.mappings, body_futures, strict=True)}
-    for name, entries in (pair for arc in arcs for pair in arc.mapped.items()):
-        mapped.setdefault(name, []).extend(entries)
-    products = {"atmospheres": density_summary(curves), "mappings": mapped}
+    mapped = {name: [one.described(of_system) for one in own] for name, own in bodies.items()}
+    products = {
+        "atmospheres": density_summary(curves),
+        "mappings": joined_mappings(mapped, [arc.summary for arc in arcs]),
+        "landmarks": _landmarks(passes, passes.client.gather(tie_futures), arcs),
+        "cutoffs": cutoffs,
+        "alternatives": alternatives,
+    }
     summary = summarize(problem, outcome, parameters, orbits, arcs, products)
     segments = [*moon_future.result(), *(s for arc in arcs for s in arc.segments)]
     write_spk(folder / "ephemeris.bsp", segments, _comments(summary))
@@ -62,38 +76,28 @@ def write_results(
     write_group(store, "orbits", orbits)
     write_group(store, "atmospheres", density_group(curves))
     write_group(store, "arcs", Group())
+    write_group(store, "landmarks", Group())
     header = {"format": FORMAT, "version": __version__, "simulated": summary["simulated"]}
     write_group(store, "", Group(attributes=header | problem.provenance | {"summary": summary}))
 
 
-def _pulls(passes: Passes, point: Point) -> Pulls:
-    """How the solved globals respond to every considered parameter."""
-    problem, graph = passes.problem, Graph(passes.client)
-    count, considering = len(problem.globals.solved), {}
-    if any(arc.considered for arc in problem.arcs):
-        step = passes.client.scatter([point.step], hash=False, broadcast=True)[0]
-        inputs = zip(problem.arcs, point.evaluation.arcs, point.reduction.fits, strict=True)
-        tasks = [graph.add("consider", a.name, pull_on_globals, *own, step) for a, *own in inputs]
-        considering = dict(enumerate(passes.client.gather(graph.run(tasks)[0])))
-
-    def root(known: ParameterSet) -> Any:
-        return consider.covariance_root(known.considered_priors, known.considered)
-
-    by_globals, by_locals = np.zeros((count, len(problem.globals.considered))), []
-    for number, arc in enumerate(problem.arcs):
-        pull = considering.get(number, np.zeros((count, 0)))
-        by_globals[:, list(arc.globals_considered.values())] += pull[
-            :, : len(arc.globals_considered)
-        ]
-        by_locals.append(Pull(pull[:, len(arc.globals_considered) :], root(arc.locals)))
-    return Pulls(Pull(by_globals, root(problem.globals)), tuple(by_locals))
+def _landmarks(passes: Passes, finished: list[Any], arcs: list[ArcProducts]) -> dict[str, Any]:
+    """Each set's summary. The residuals of its sightings join those of their arcs."""
+    by_name = {arc.name: done.summary for arc, done in zip(passes.problem.arcs, arcs, strict=True)}
+    for known, (_, by_arc) in zip(passes.problem.landmarks, finished, strict=True):
+        for arc, kinds in by_arc.items():
+            own = by_name[arc]["residuals"]
+            own |= {f"{k} of {known.name}" if k in own else k: found for k, found in kinds.items()}
+    return {
+        known.name: done[0] for known, done in zip(passes.problem.landmarks, finished, strict=True)
+    }
 
 
-def _finish_arcs(passes: Passes, point: Point, pulls: Pulls, store: Path) -> list[ArcProducts]:
+def _finish_arcs(
+    passes: Passes, point: Point, result: GlobalResult, store: Path
+) -> list[ArcProducts]:
     problem, evaluation, graph = passes.problem, point.evaluation, Graph(passes.client)
     passes.progress.stage("Writing the arcs", len(problem.arcs))
-    known = problem.globals
-    result = GlobalResult(evaluation.shared, point.step, pulls, known.considered, known.truth)
     common, tasks = passes.client.scatter([result], hash=False, broadcast=True)[0], []
     for i, arc in enumerate(problem.arcs):
         flight = (passes.arcs[i], i, passes.system, passes.chained_for(i, evaluation.chained))

@@ -1,10 +1,11 @@
 """Reads a run file: what it extends, the settings that override it, and its keys."""
 
+import copy
 import os
 import tomllib
 import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ class RunFile:
     name: str
     folder: Path
     run: Run
+    alternatives: "dict[str, RunFile]" = field(default_factory=dict)
 
 
 def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any]) -> RunFile:
@@ -46,12 +48,24 @@ def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any])
             raise InputError("extends cannot be overridden; write it in a run file")
         else:
             tables = _overridden(tables, _with_flat_names(_nested(key, _as_toml(value))))
-    with located(source):
-        try:
-            run = Run.model_validate(tables)
-        except ValidationError as error:
-            raise InputError(_describe_all(error.errors())) from None
-    return RunFile(str(source), data or folder, run)
+    others, alternatives = tables.pop("alternatives", {}), {}
+    if not (isinstance(others, dict) and all(isinstance(one, dict) for one in others.values())):
+        raise InputError(f"{source}: alternatives: each should be a table")
+    run = _validated(tables, str(source))
+    for name, changes in others.items():
+        place, changed = f"{source}: alternatives.{name}", copy.deepcopy(tables)
+        with located(f"{place}: remove"):
+            _remove(changed, changes.pop("remove", []))
+        changed = _overridden(changed | {"title": name}, _with_flat_names(changes))
+        alternatives[name] = RunFile(place, data or folder, _validated(changed, place))
+    return RunFile(str(source), data or folder, run, alternatives)
+
+
+def _validated(tables: dict[str, Any], place: str) -> Run:
+    try:
+        return Run.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(f"{place}: {_describe_all(error.errors())}") from None
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
@@ -94,7 +108,8 @@ def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any
     inherited = _read_with_bases(base, (*extended_by, path.resolve()))
     with located(f"{path}: remove"):
         _remove(inherited, tables.pop("remove", []))
-    inherited.pop("title", None)
+    for key in ("title", "alternatives"):
+        inherited.pop(key, None)
     return _overridden(inherited, tables)
 
 
@@ -199,4 +214,4 @@ def _keys_at(place: list[str]) -> list[str]:
                 kind = typing.get_args(kind)[0]
         else:
             kind = typing.get_args(kind)[-1]
-    return [*kind.model_fields, *([] if place else ["extends", "remove"])]
+    return [*kind.model_fields, *([] if place else ["extends", "remove", "alternatives"])]

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Role
 
 
@@ -52,6 +53,16 @@ class SystemSection(Section):
     step: Text | None = None
 
 
+class TermSection(Section):
+    period: Text
+    ra_cos: Text = "0 deg"
+    ra_sin: Text = "0 deg"
+    dec_cos: Text = "0 deg"
+    dec_sin: Text = "0 deg"
+    meridian_cos: Text = "0 deg"
+    meridian_sin: Text = "0 deg"
+
+
 class RotationSection(Section):
     epoch: Text = "2000-01-01T12:00:00 TDB"
     pole_ra: Text
@@ -60,6 +71,19 @@ class RotationSection(Section):
     pole_dec_rate: Text = "0 deg/century"
     prime_meridian: Text | None = None
     spin_rate: Text | None = None
+    terms: dict[str, TermSection] = {}
+
+
+class HeightsSection(Section):
+    file: str
+    unit: str
+    first_latitude: Text
+    first_longitude: Text
+
+
+class SurfaceSection(Section):
+    radii: Texts = []
+    heights: HeightsSection | None = None
 
 
 class AtmosphereSection(Section):
@@ -86,6 +110,7 @@ class BodySection(Section):
     k2: float | None = None
     k2_imaginary: float = 0.0
     migration_rate: Text | None = None
+    surface: SurfaceSection = SurfaceSection()
     atmosphere: AtmosphereSection | None = None
 
 
@@ -108,6 +133,7 @@ class FlybysSection(Section):
     body: str
     select: Names = []
     exclude: Names = []
+    only_with_data: bool = False
     b_plane_frame: str = "ECLIPJ2000"
 
 
@@ -149,6 +175,8 @@ class ArcSection(Section):
     spacecraft: str | None = None
     start: Text | None = None
     stop: Text | None = None
+    orbit: Literal["integrated", "spk", "data", "true"] = "integrated"
+    own_orbits: Names = []
     state: State | None = None
     epoch: Text | None = None
     center: str | None = None
@@ -166,18 +194,30 @@ class ArcSection(Section):
 class WeightingSection(Section):
     """What all kinds of data set have in common."""
 
+    files: Names = []
     start: Text | None = None
     stop: Text | None = None
     estimate_scale: bool = True
     min_scale: Positive = 1.0
     huber: Positive | None = None
     reject_beyond: Annotated[float, Field(gt=1)] | None = None
+    editing: Literal["median", "previous_rms"] = "median"
+
+    @property
+    def rule(self) -> Weighting:
+        return Weighting(
+            self.estimate_scale,
+            self.min_scale,
+            self.huber,
+            self.reject_beyond,
+            getattr(self, "rms_factor", 1.0),
+            self.editing == "previous_rms",
+        )
 
 
 class DataSection(WeightingSection):
     type: Literal["position", "state"]
     format: Literal["spk", "oem", "csv", "xyzv", "horizons", "simulated"] | None = None
-    files: Names = []
     target: Names = []
     center: str | None = None
     frame: str | None = None
@@ -195,7 +235,6 @@ class WindowSection(Section):
 
 
 class TrackingSection(WeightingSection):
-    files: Names = []
     spacecraft: str | None = None
     doppler_sigma: Text | None = None
     one_way_sigma: Text | None = None
@@ -219,6 +258,46 @@ class TrackingSection(WeightingSection):
     def sigma_of(self, kind: str) -> str | None:
         sigma: str | None = getattr(self, SIGMA_KEYS[kind])
         return sigma
+
+
+class CountedWindowSection(WindowSection):
+    count: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+
+
+class RadarSection(WeightingSection):
+    time_scale: str | None = None
+    spacecraft: str | None = None
+    body: str | None = None
+
+
+class AltimetrySection(RadarSection):
+    pointing: Literal["nadir", "ck", "file"]
+    instrument: str | None = None
+    bursts: Names = []
+    time_tag: Literal["transmission", "bounce"] = "transmission"
+    sigma: Text | None = None
+    bias: Text | None = None
+    pass_gap: Text = "5 min"
+    # The schedule of a simulation.
+    windows: list[CountedWindowSection] = []
+    every: Text | None = None
+    arcs: Names = ["all"]
+
+
+class LandmarksSection(RadarSection):
+    schedule: Names = []
+    range_sigma: Text
+    doppler_sigma: Text
+    ground_sigma: Text = "0 km"
+    radial_sigma: Text
+    horizontal_sigma: Text | None = None
+    max_mismatch: Text = "100 km"
+    hold_out_every: Annotated[int, Field(ge=2)] | None = None
+
+
+class CutoffsSection(Section):
+    times: Texts = []
+    every: Text | None = None
 
 
 class GroundSection(Section):
@@ -273,12 +352,21 @@ class Run(Section):
     arcs: dict[str, ArcSection] = {}
     data: dict[str, DataSection] = {}
     tracking: dict[str, TrackingSection] = {}
+    altimetry: dict[str, AltimetrySection] = {}
+    landmarks: dict[str, LandmarksSection] = {}
     ground: GroundSection = GroundSection()
     parameters: dict[str, ParameterSection] = {}
     priors: dict[str, PriorSection] = {}
     mappings: dict[str, MappingSection] = {}
+    cutoffs: CutoffsSection = CutoffsSection()
     estimator: EstimatorSection = EstimatorSection()
     simulation: SimulationSection | None = None
+
+    @property
+    def data_sets(self) -> dict[str, WeightingSection]:
+        """By their dotted keys."""
+        kinds = ("data", "tracking", "altimetry", "landmarks")
+        return {f"{k}.{name}": table for k in kinds for name, table in getattr(self, k).items()}
 
 
 def merged(base: dict[str, Any], override: dict[str, Any]) -> dict[str, Any]:

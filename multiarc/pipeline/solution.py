@@ -11,7 +11,15 @@ import xarray as xr
 
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.errors import InputError, MultiarcError, suggestion
-from multiarc.pipeline.store import STORE_NAME, Group, arc_path, read_group, read_header, stamp
+from multiarc.pipeline.store import (
+    STORE_NAME,
+    Group,
+    arc_path,
+    landmark_path,
+    read_group,
+    read_header,
+    stamp,
+)
 
 _RESIDUAL_ARRAYS = ("seconds", "residual", "prefit_residual", "sigma", "robust_weight")
 
@@ -33,7 +41,10 @@ class Solution:
     @functools.cached_property
     def parameters(self) -> xr.Dataset:
         """The solved global parameters, with their covariance."""
-        return _dataset(self._read("parameters"))
+        dataset = _dataset(self._read("parameters"))
+        return dataset.assign(
+            correlation=dataset.covariance / np.outer(dataset.sigma, dataset.sigma)
+        )
 
     @functools.cached_property
     def orbits(self) -> xr.Dataset:
@@ -45,9 +56,20 @@ class Solution:
         """Each density profile against altitude, with its uncertainty."""
         return _dataset(self._read("atmospheres"))
 
+    def landmarks(self, name: str) -> xr.Dataset:
+        """One data set's landmarks, with their sigmas and mismatches, and its sightings."""
+        if name not in self.summary["landmarks"]:
+            raise InputError(
+                f"there are no landmarks '{name}'{suggestion(name, self.summary['landmarks'])}"
+            )
+        return _dataset(self._read(landmark_path(name))).assign_coords(axis=list("xyz"))
+
     def residuals(self, arc: str) -> xr.Dataset:
         """One arc's residuals, a row for each component of each observation."""
-        return _labelled(self._read(self._path(arc), _RESIDUAL_ARRAYS))
+        radar = any(
+            s["type"] == "altimetry" for s in self.summary["arcs"][self._known(arc)]["series"]
+        )
+        return _labelled(self._read(self._path(arc), [*_RESIDUAL_ARRAYS, *["footprint"] * radar]))
 
     def arc(self, name: str) -> xr.Dataset:
         """Everything stored for one arc: residuals, partials, factor, states and STMs."""
@@ -56,6 +78,12 @@ class Solution:
         for name, root in (("value_sigma", "covariance_root"), ("consider_sigma", "consider_root")):
             if root in dataset:
                 dataset[name] = ("parameter", np.linalg.norm(dataset[root].values, axis=1))
+        rows = dataset.covariance_root.values[: dataset.attrs["solved_count"]]
+        rows = np.pad(
+            rows / np.linalg.norm(rows, axis=1)[:, None], ((0, len(rows.T) - len(rows)), (0, 0))
+        )
+        dataset["correlation"] = (("parameter", "other"), rows @ rows.T)
+        dataset.coords["other"] = dataset.attrs["parameters"]
         if "sensitivity" in dataset:
             dataset.coords["considered"] = dataset.attrs["considered"]
         if "state" in dataset:
@@ -122,11 +150,13 @@ def _dataset(group: Group) -> xr.Dataset:
 def _labelled(group: Group) -> xr.Dataset:
     """Spread what the store says once for each series over its rows."""
     dataset, series = _dataset(group), group.attributes["series"]
-    sizes = [one["rows"][1] - one["rows"][0] for one in series]
+    sizes = np.array([one["rows"][1] - one["rows"][0] for one in series], dtype=np.int64)
     for key in ("data", "target", "type", "unit"):
         dataset.coords[key] = ("row", np.repeat([one[key] for one in series], sizes))
     components = [np.resize(one["components"], n) for one, n in zip(series, sizes, strict=True)]
-    dataset.coords["component"] = ("row", np.concatenate(components))
+    dataset.coords["component"] = ("row", np.concatenate([np.array([], str), *components]))
     dataset["sigma_scale"] = ("row", np.repeat([one["sigma_scale"] for one in series], sizes))
     dataset["rejected"] = ("row", dataset["robust_weight"].values == 0)
+    if "footprint" in dataset:
+        dataset.coords["angle"] = ["latitude", "longitude"]
     return dataset

@@ -31,11 +31,15 @@ class Group:
 
 def safe_name(name: str) -> str:
     """Percent-encoding makes any name a single file name on any system."""
-    return quote(name, safe="")
+    return quote(name, safe="") if name.strip(".") else "%2E" * len(name) or "%00"
 
 
 def arc_path(name: str) -> str:
     return "arcs/" + safe_name(name)
+
+
+def landmark_path(name: str) -> str:
+    return "landmarks/" + safe_name(name)
 
 
 def write_group(store: Path, path: str, group: Group) -> None:

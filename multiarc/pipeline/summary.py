@@ -12,6 +12,7 @@ from multiarc.astro.time import format_time
 from multiarc.pipeline.arc_products import ArcProducts
 from multiarc.pipeline.iteration import Outcome
 from multiarc.pipeline.problem import Problem
+from multiarc.pipeline.progress import Iteration
 from multiarc.pipeline.store import FORMAT, Group
 
 _SUSPICIOUS_MISFIT = 20
@@ -46,7 +47,7 @@ def summarize(
         "iterations": len(outcome.history),
         "simulated": problem.simulated,
         "covariance_only": problem.covariance_only,
-        "warnings": list(_warnings(problem, outcome, arcs)),
+        "warnings": list(_warnings(problem, outcome, arcs, products)),
         "notes": list(problem.notes),
         "weighted_rms": point.weighted_rms,
         "epoch_tdb": format_time(problem.system.grid.origin),
@@ -72,12 +73,32 @@ def summarize(
         },
         **products,
         "data": _records(problem, arcs),
-        "history": [dataclasses.asdict(record) for record in outcome.history],
-        "arcs": {arc.name: done.summary for arc, done in zip(problem.arcs, arcs, strict=True)},
+        "history": [_iteration(record) for record in outcome.history],
+        "arcs": {
+            arc.name: done.summary | _history(outcome, arc.name)
+            for arc, done in zip(problem.arcs, arcs, strict=True)
+        },
     }
 
 
-def _warnings(problem: Problem, outcome: Outcome, arcs: list[ArcProducts]) -> Iterator[str]:
+def _iteration(record: Iteration) -> dict[str, Any]:
+    return {key: value for key, value in vars(record).items() if key != "standings"}
+
+
+def _history(outcome: Outcome, arc: str) -> dict[str, Any]:
+    standings = [record.standings.get(arc) for record in outcome.history]
+    return {"history": [standing and dataclasses.asdict(standing) for standing in standings]}
+
+
+def _warnings(
+    problem: Problem, outcome: Outcome, arcs: list[ArcProducts], products: dict[str, Any]
+) -> Iterator[str]:
+    for name, other in products["alternatives"].items():
+        yield from (f"In the alternative {name}: {warning}" for warning in other["warnings"])
+    for name, found in products["landmarks"].items():
+        if found["sigma_scale"] > _SUSPICIOUS_MISFIT:
+            scale = found["sigma_scale"]
+            yield f"The model does not fit {name}: its sigmas had to grow {scale:,.0f} times."
     if outcome.stopped_because:
         yield f"Not converged: {outcome.stopped_because}."
     elif not outcome.weights_settled:
@@ -85,7 +106,7 @@ def _warnings(problem: Problem, outcome: Outcome, arcs: list[ArcProducts]) -> It
     # Variance components make any misfit look like noise, so a large one must be said aloud.
     for name in problem.records:
         own = [series for arc in arcs for series in arc.summary["series"] if series["data"] == name]
-        misfit = np.median([series["rms_in_stated_sigmas"] for series in own] or [0])
+        misfit = np.median([series["rms_in_stated_sigmas"] or 0 for series in own] or [0])
         if misfit > _SUSPICIOUS_MISFIT:
             yield (
                 f"The model does not fit {name}: its residuals are {misfit:,.0f} times its stated "
@@ -103,9 +124,13 @@ def _records(problem: Problem, arcs: list[ArcProducts]) -> dict[str, Any]:
         records.items() if problem.seed is not None or problem.covariance_only else ()
     ):
         own = [s for arc in arcs for s in arc.summary["series"] if s["data"] == name]
-        if blocked := counts["used"] - sum(s["count"] for s in own if s["type"] != "velocity"):
+        blocked = counts["used"] - sum(
+            s["count"] + s["missed"] for s in own if s["type"] != "velocity"
+        )
+        if blocked and name not in {landmarks.name for landmarks in problem.landmarks}:
             counts["used"] -= blocked
-            counts["unused"]["occulted"] = blocked
+            is_ray = any(series["type"] == "altimetry" for series in own)
+            counts["unused"]["whose ray misses" if is_ray else "occulted"] = blocked
     return records
 
 
@@ -122,3 +147,19 @@ def _budget(parameters: Group) -> dict[str, dict[str, float]]:
         }
         for name, sigma, row in zip(names, sigmas, budget, strict=True)
     }
+
+
+def digest(summary: dict[str, Any]) -> dict[str, Any]:
+    """What another solution's summary keeps of this one, to compare with."""
+    kept = (
+        "converged",
+        "warnings",
+        "weighted_rms",
+        "parameters",
+        "orbits",
+        "mappings",
+        "landmarks",
+    )
+    of_arc = ("residuals", "parameters", "closest_approach", "encounters")
+    arcs = {n: {k: arc[k] for k in of_arc if k in arc} for n, arc in summary["arcs"].items()}
+    return {key: summary[key] for key in kept} | {"arcs": arcs}

@@ -13,6 +13,8 @@ from multiarc.report import tables, wording
 from multiarc.report.force_figures import density_figures, force_figure
 from multiarc.report.orbit_figures import orbit_figures
 from multiarc.report.residual_figures import residual_figures
+from multiarc.report.surface_figures import surface_figures
+from multiarc.report.uncertainty_figures import cutoff_figures, mapping_figures
 
 
 def write_report(solution: Solution, path: Path) -> None:
@@ -21,6 +23,9 @@ def write_report(solution: Solution, path: Path) -> None:
     sections: dict[str, Sequence[LayoutDOM]] = {
         "orbits": orbit_figures(solution.orbits, label),
         "density": density_figures(solution.atmospheres, label),
+        "surface": surface_figures(solution, label),
+        "cutoffs": cutoff_figures(summary, label),
+        "mappings": mapping_figures(summary, label),
         "residuals": [] if summary["covariance_only"] else residual_figures(solution, label),
         "forces": force_figure(solution, label),
     }
@@ -38,6 +43,10 @@ def write_report(solution: Solution, path: Path) -> None:
         findings=list(wording.findings(summary)),
         parameters=tables.parameter_rows(summary["parameters"]),
         arc_parameters=tables.parameter_rows(own),
+        series=tables.series_rows(summary),
+        iterations=tables.iteration_rows(summary),
+        rejections=tables.rejection_rows(summary),
+        alternatives=tables.alternative_rows(summary),
         budget=tables.budget_rows(summary),
         mappings=tables.mapping_rows(summary),
         corrections=tables.correction_rows(summary),

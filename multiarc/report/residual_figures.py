@@ -19,22 +19,25 @@ def residual_figures(solution: Solution, label: str) -> list[figure]:
     groups: dict[tuple[str, str, str], list[dict[str, Any]]] = {}
     for arc in solution.summary["arcs"]:
         rows = solution.residuals(arc)
+        flown = rows.attrs["has_spacecraft"]
         columns = {
             name: rows[name].values
             for name in ("seconds", "residual", "prefit_residual", "rejected")
         }
         for series in rows.attrs["series"]:
+            if columns["rejected"][slice(*series["rows"])].all():
+                continue
             part, width = slice(*series["rows"]), len(series["components"])
             groups.setdefault((series["data"], series["type"], series["unit"]), []).append(
                 {name: column[part].reshape(-1, width) for name, column in columns.items()}
                 | {
                     "name": f"{arc} {series.get('pass', '')}".strip()
-                    if "spacecraft" in rows.attrs
+                    if flown
                     else series["target"],
                     "origin": rows.attrs["origin_et"],
                 }
-                | {"link": f"{series['stations']} {series['bands']}" if "pass" in series else ""}
-                | {"components": series["components"], "flown": "spacecraft" in rows.attrs}
+                | {"link": f"{series['stations']} {series['bands']}" if "bands" in series else ""}
+                | {"components": series["components"], "flown": flown}
             )
     plots = []
     for (data, kind, unit), found in groups.items():
@@ -107,7 +110,7 @@ def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figu
                 plot.scatter("time", component, source=source, **style)
     # A wild point that was rejected should not flatten the rest.
     reach = 1.1 * np.abs(residuals[~rejected]).max()
-    if np.abs(residuals).max() > 2 * reach:
+    if np.nanmax(np.abs(residuals)) > 2 * reach:
         plot.y_range = Range1d(-reach, reach)
         plot.title = f"{title}; some rejected points are off the scale"
     plot.add_tools(HoverTool(tooltips=[("arc", "@name")]))

@@ -34,7 +34,9 @@ def parameter_rows(parameters: Summary) -> Rows:
 def correction_rows(summary: Summary) -> Rows:
     """A header and rows: each correction's rms over all passes of each type."""
     by_type: dict[str, list[Summary]] = {}
-    for series in (s for arc in summary["arcs"].values() for s in arc["series"] if "pass" in s):
+    for series in (
+        s for arc in summary["arcs"].values() for s in arc["series"] if "corrections_rms" in s
+    ):
         by_type.setdefault(f"{series['type']}, {series['unit']}", []).append(series)
 
     def size(name: str, found: list[Summary]) -> str:
@@ -67,6 +69,77 @@ def mapping_rows(summary: Summary) -> Rows:
                 sigmas = [_two_digits(sigma), _two_digits(wider[i]) if wider else ""]
                 rows.append([*where, _to_its_sigma(value, sigma), *sigmas, entry["units"][i]])
     return without_empty_columns((header, rows))
+
+
+def alternative_rows(summary: Summary) -> Rows:
+    """The formal sigmas of the run itself and of each alternative."""
+    runs = {"this run": summary, **summary["alternatives"]}
+    known = [
+        run["parameters"]
+        | {n: p for arc in run["arcs"].values() for n, p in arc["parameters"].items()}
+        for run in runs.values()
+    ]
+    rows = [
+        [name, *(f"{own[name]['sigma']:.4g}" if name in own else "" for own in known), one["unit"]]
+        for name, one in known[0].items()
+        if any(name in own for own in known[1:])
+    ]
+    return ["sigma of", *runs, "unit"], rows
+
+
+def series_rows(summary: Summary) -> Rows:
+    header = ["arc", "closest approach, UTC", "altitude, km", "data", "count", "rejected", "missed"]
+    header += ["rms before", "rms", "mean", "unit", "sigma scale"]
+    rows = []
+    for name, arc in summary["arcs"].items():
+        near = arc.get("closest_approach")
+        where = [near["utc"], f"{near['altitude_km']:.1f}"] if near else ["", ""]
+        sighted = [{"type": k} | r for k, r in arc["residuals"].items() if k.startswith("sar_")]
+        for one in (*arc["series"], *sighted):
+            keys = ("stations", "bands", "type") if "bands" in one else ("target", "type")
+            what = " ".join(one[key] for key in keys if key in one)
+            counts = [str(one["count"]), str(one["rejected"]), str(one.get("missed") or "")]
+            sizes = [_any_size(one.get(key)) for key in ("prefit_rms", "rms", "mean")]
+            rows.append(
+                [
+                    name,
+                    *where,
+                    what,
+                    *counts,
+                    *sizes,
+                    one["unit"],
+                    _any_size(one.get("sigma_scale")),
+                ]
+            )
+    return without_empty_columns((header, rows))
+
+
+def iteration_rows(summary: Summary) -> Rows:
+    rows = [
+        [
+            str(one["number"]),
+            _any_size(one["weighted_rms"]),
+            _any_size(one["step_length"]),
+            str(one["rejected"] or 0),
+            one["action"],
+        ]
+        for one in summary["history"]
+    ]
+    return ["iteration", "weighted rms", "step, sigmas", "rejected", "then"], rows
+
+
+def rejection_rows(summary: Summary) -> Rows:
+    """Of the arcs that had any, at each iteration."""
+    rows = [
+        [name, *(str(one["rejected"]) if one else "" for one in arc["history"])]
+        for name, arc in summary["arcs"].items()
+        if any(one and one["rejected"] for one in arc["history"])
+    ]
+    return ["arc", *(str(one["number"]) for one in summary["history"])], rows
+
+
+def _any_size(number: float | None) -> str:
+    return "" if number is None else f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.3g}"
 
 
 def without_empty_columns(table: Rows) -> Rows:

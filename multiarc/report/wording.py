@@ -28,10 +28,15 @@ def findings(summary: Summary) -> Iterator[str]:
         by_type: dict[str, list[Summary]] = {}
         for arc in summary["arcs"].values():
             for series in arc["series"]:
-                if series["data"] == name:
+                if series["data"] == name and series["rms"] is not None:
                     by_type.setdefault(series["type"], []).append(series)
         for kind, found in by_type.items() if not summary["covariance_only"] else ():
             yield f"  {kind}: {_fit_in_words(found)}"
+        own = [s for arc in summary["arcs"].values() for s in arc["series"] if s["data"] == name]
+        if missed := sum(series["missed"] for series in own):
+            yield f"  {missed:,} of its rays miss the surface, and have no weight."
+        if name in summary["landmarks"] and not summary["covariance_only"]:
+            yield f"  {_landmarks_in_words(summary['landmarks'][name])}"
     scales = [s for arc in summary["arcs"].values() for s in arc["process_scales"].values()]
     if raised := [scale for scale in scales if scale > _NOTABLE_SCALE]:
         yield (
@@ -49,6 +54,52 @@ def findings(summary: Summary) -> Iterator[str]:
             f"The {_counted(len(errors), 'global parameter')} miss the simulated truth by "
             f"{rms:.2f} {kind} rms, and {max(map(abs, errors)):.2f} at worst."
         )
+    yield from comparisons(summary)
+
+
+def comparisons(summary: Summary) -> Iterator[str]:
+    """Each alternative beside the run itself."""
+    for name, other in summary["alternatives"].items():
+        for label, entries in summary["mappings"].items():
+            sizes = [position_sizes(own) for own in (entries, other["mappings"].get(label, []))]
+            for key, words in (
+                ("sigma", "formal uncertainty"),
+                ("error", "error against the truth"),
+            ):
+                here, there = (own[key] for own in sizes)
+                if here and len(here) == len(there):
+                    mine, theirs = (1e3 * statistics.median(own) for own in (here, there))
+                    yield (
+                        f"{label}: the {'median ' * (len(here) > 1)}position's {words} is "
+                        f"{_length(mine)}. In {name} it is {_length(theirs)}, "
+                        f"{rounded(theirs / mine)} times that."
+                    )
+        for label, found in other["landmarks"].items() if not summary["covariance_only"] else ():
+            yield f"{label} in {name}: {_landmarks_in_words(found)}"
+
+
+def position_sizes(entries: list[Summary]) -> dict[str, list[float]]:
+    """The length in km of each mapped position's sigma, and of its error if the truth is known."""
+    states = [one for one in entries if one["frame"] != "B-plane" and any(one["sigma"])]
+    return {
+        "sigma": [math.hypot(*one["sigma"][:3]) for one in states],
+        "error": [
+            math.dist(one["value"][:3], one["truth"][:3]) for one in states if "truth" in one
+        ],
+    }
+
+
+def _landmarks_in_words(found: Summary) -> str:
+    text = f"{found['count']:,} landmarks"
+    if found["mismatch_rms_km"] is not None:
+        before, after = (found[f"{key}mismatch_rms_km"] for key in ("prefit_", ""))
+        text += f", whose sightings lie {after:.3f} km rms apart ({before:.3f} at the start)"
+    if found["rejected"] and found["kept_mismatch_rms_km"] is not None:
+        text += f"; {found['kept_mismatch_rms_km']:.3f} km without the {found['rejected']} rejected"
+    if found["held_out_mismatch_rms_km"] is not None:
+        before, after = (found[f"held_out_{key}mismatch_rms_km"] for key in ("prefit_", ""))
+        text += f"; {after:.3f} km for the {found['held_out']} held out ({before:.3f} at the start)"
+    return text + "."
 
 
 def _orbit_in_words(body: str, orbit: Summary) -> str:
@@ -77,7 +128,7 @@ def _fit_in_words(found: list[Summary]) -> str:
             text += f", {count} {key}"
     raised = [series["sigma_scale"] for series in found if series["sigma_scale"] > _NOTABLE_SCALE]
     # A pass of tracking is meant to find its own sigma.
-    if not raised or "pass" in found[0]:
+    if not raised or "stations" in found[0]:
         return text + "."
     text, most = text + ". The stated sigmas are optimistic", rounded(max(raised))
     if len(found) > 1:

@@ -38,7 +38,7 @@ class Harmonics:
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
         # A zonal field does not feel the spin.
-        spins = any(term.order for term in self.body.terms)
+        spins = self.rotation.terms or any(term.order for term in self.body.terms)
         angles = self.rotation.names[: None if spins else len(POLE_UNITS)]
         return (self.body.gm, *map(self.body.coefficient, self.body.terms), *angles)
 

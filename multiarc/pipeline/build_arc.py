@@ -1,0 +1,173 @@
+"""One arc, with its models, its observations and its own parameters."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.astro.spk import Ephemerides
+from multiarc.astro.table import Grid
+from multiarc.dynamics.bodies import state_names, state_parameters
+from multiarc.dynamics.collocation import Panels
+from multiarc.dynamics.given_trajectory import panels_through
+from multiarc.dynamics.moon_offset import MoonOffset
+from multiarc.dynamics.spacecraft import Spacecraft
+from multiarc.dynamics.system import System
+from multiarc.dynamics.system_partials import system_parameters
+from multiarc.errors import InputError, located, some_of, suggestion
+from multiarc.estimation.parameters import Parameter
+from multiarc.pipeline.build_activity import Locals, add_activity
+from multiarc.pipeline.build_arcs import ArcPlan
+from multiarc.pipeline.build_atmosphere import Atmospheres
+from multiarc.pipeline.build_attitude import Attitudes
+from multiarc.pipeline.build_bodies import Cast, flyby_body
+from multiarc.pipeline.build_data import Share
+from multiarc.pipeline.build_forces import natural_forces
+from multiarc.pipeline.build_mappings import b_plane_pole
+from multiarc.pipeline.build_observations import Observations
+from multiarc.pipeline.build_parameters import ParameterRules
+from multiarc.pipeline.build_spacecraft import build_spacecraft
+from multiarc.pipeline.earlier import EarlierSolutions
+from multiarc.pipeline.files import InputFiles
+from multiarc.pipeline.problem import Arc, Encounter, ParameterSet, StateMapping
+from multiarc.pipeline.schema import Run
+
+_MOST_EXPOSED = 3000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is known before any one arc is built."""
+
+    run: Run
+    cast: Cast
+    grid: Grid
+    kernels: Ephemerides
+    planets: Ephemerides
+    files: InputFiles
+    observed: Observations
+    atmospheres: Atmospheres
+    earlier: EarlierSolutions
+    rules: ParameterRules
+    is_simulation: bool
+
+
+def spacecraft_arc(
+    setting: Setting, plan: ArcPlan, own: Locals, mappings: Sequence[StateMapping]
+) -> Arc:
+    run, rules, orbit = setting.run, setting.rules, plan.section.orbit
+    shares, data = setting.observed.shares.get(plan.name, []), setting.observed.gathered[plan.name]
+    if orbit == "true" and not setting.is_simulation:
+        raise InputError('orbit = "true" applies only to a simulation')
+    crafts = _flown(setting, plan, own, shares) if orbit in ("integrated", "true") else ()
+    offsets = tuple(_moon_offsets(setting, plan, own))
+    declared = {p.name: p for p in (*own.parameters, *data.locals)}
+    parameters = rules.configured(list(declared.values()))
+    moving = {name for craft in crafts for name in craft.parameter_names}
+    if orbit == "true":
+        parameters = [_held(p) if p.name in moving else p for p in parameters]
+    # Those that landmarks depend on come last.
+    moving.update(*(state_names(one.owner) for one in offsets))
+    moving.update(*(one.platform.parameter_names for one in data.sightings))
+    tied = {name for name in moving if data.sightings}
+    parameters.sort(key=lambda parameter: parameter.name in tied)
+    known = rules.parameter_set(plan.name, parameters, own.correlations)
+    passes = plan.flyby and orbit != "data"
+    return Arc(
+        plan.name,
+        plan.origin,
+        setting.grid.nodes_for_span(plan.origin + plan.start, plan.origin + plan.stop),
+        crafts,
+        Encounter(plan.spacecraft, flyby_body(run), b_plane_pole(run)) if passes else None,
+        (*(pair for share in shares for pair in share.series(plan.origin)), *data.series),
+        known,
+        tuple(own.atmospheres),
+        tuple(mappings),
+        tuple(data.sightings),
+        offsets,
+        {plan.spacecraft: _from_kernels(setting, plan)} if orbit == "spk" else {},
+        flown_once=orbit == "true",
+        exposed={name: 0 for name in known.solved if name in tied},
+    )
+
+
+def moon_arc(name: str, setting: Setting, shares: Sequence[Share]) -> Arc:
+    et = np.concatenate([share.samples.times.et for share in shares])
+    origin, nodes = float(np.round(et.min())), setting.grid.nodes_for_times(et)
+    series = tuple(pair for share in shares for pair in share.series(origin))
+    return Arc(name, origin, nodes, (), None, series, setting.rules.parameter_set(name, []))
+
+
+def with_columns(arcs: Sequence[Arc], system: System, shared: ParameterSet) -> list[Arc]:
+    """Tell each arc which globals it depends on, and where its columns are in the reduction."""
+    result, moving_them = [], set(system_parameters(system))
+    exposed = {name: i for i, name in enumerate(name for arc in arcs for name in arc.exposed)}
+    if len(exposed) > _MOST_EXPOSED:
+        raise InputError(
+            f"landmarks tie {len(exposed)} parameters of the arcs together; "
+            f"the limit is {_MOST_EXPOSED}"
+        )
+    for arc in arcs:
+        flown = () if arc.flown_once else arc.spacecraft
+        seen = moving_them.union(
+            *(craft.parameter_names for craft in flown),
+            *(series.model.parameter_names for series, _ in arc.series),
+            *(one.platform.parameter_names for one in arc.sightings),
+        )
+        columns = {
+            "exposed": {name: exposed[name] for name in arc.exposed},
+            "globals_used": {n: i for i, n in enumerate(shared.solved, len(exposed)) if n in seen},
+            "globals_considered": {n: i for i, n in enumerate(shared.considered) if n in seen},
+        }
+        result.append(dataclasses.replace(arc, **columns))  # type: ignore[arg-type]
+    if unseen := [n for n in shared.solved if not any(n in arc.globals_used for arc in result)]:
+        raise InputError(
+            f"undetermined: no observation depends on {some_of(unseen)}; leave it fixed"
+        )
+    return result
+
+
+def _flown(
+    setting: Setting, plan: ArcPlan, own: Locals, shares: Sequence[Share]
+) -> tuple[Spacecraft, ...]:
+    run, cast = setting.run, setting.cast
+    attitudes = Attitudes(run, cast, plan, setting.planets, setting.files)
+    own.forces += natural_forces(run, cast, plan, attitudes)
+    for drag, declared in setting.atmospheres.drags(plan):
+        own.forces.append(drag)
+        own.parameters += declared
+        own.atmospheres += [drag.atmosphere] * drag.atmosphere.name.startswith(f"{plan.name}.")
+    add_activity(plan, attitudes, setting.files, own)
+    own.notes += attitudes.notes
+    return (build_spacecraft(run, cast, plan, own, shares, setting.kernels, setting.earlier),)
+
+
+def _held(parameter: Parameter) -> Parameter:
+    return dataclasses.replace(parameter, role="fixed")
+
+
+def _from_kernels(setting: Setting, plan: ArcPlan) -> Panels:
+    ends = (setting.run.spacecraft[plan.spacecraft].naif_id, setting.run.system.barycenter_id)
+
+    def states_at(seconds: np.ndarray) -> np.ndarray:
+        # One float64 of ET is too coarse, so each state is carried over what it rounds away.
+        et = plan.origin + seconds
+        states = setting.kernels.states(*ends, et)
+        states[:, :3] += (seconds - (et - plan.origin))[:, None] * states[:, 3:]
+        return states
+
+    with located('orbit = "spk"'):
+        return panels_through(states_at, plan.start, plan.stop)
+
+
+def _moon_offsets(setting: Setting, plan: ArcPlan, own: Locals) -> Iterator[MoonOffset]:
+    members = setting.cast.member_names
+    for name in dict.fromkeys(plan.section.own_orbits):
+        if name not in members[1:]:
+            raise InputError(f"own_orbits: '{name}' is not a moon{suggestion(name, members[1:])}")
+        owner = f"{plan.name}.{name}.offset"
+        own.parameters += [
+            dataclasses.replace(p, role="solve") for p in state_parameters(owner, np.zeros(6))
+        ]
+        yield MoonOffset(owner, members.index(name), setting.cast.bodies[0].gm, plan.origin)

@@ -1,0 +1,97 @@
+"""Reads every data set, and deals its records out to the arcs."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from multiarc.astro.spk import Ephemerides
+from multiarc.astro.time import format_span
+from multiarc.errors import InputError, located
+from multiarc.pipeline.arc_data import ArcData
+from multiarc.pipeline.build_altimetry import deal_altimetry
+from multiarc.pipeline.build_arcs import ArcPlan
+from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_data import Share, deal_data
+from multiarc.pipeline.build_landmarks import deal_landmarks
+from multiarc.pipeline.build_tracking import build_tracking
+from multiarc.pipeline.files import InputFiles
+from multiarc.pipeline.find_passes import find_passes
+from multiarc.pipeline.ground import Ground
+from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.problem import LandmarkSet
+from multiarc.pipeline.schema import DataSection, Run
+
+
+@dataclass(frozen=True)
+class Observations:
+    """`shares` and `gathered` are by arc, and `ledgers` by data set. `plans` are the arcs kept."""
+
+    plans: list[ArcPlan]
+    shares: dict[str, list[Share]]
+    gathered: dict[str, ArcData]
+    landmarks: list[LandmarkSet]
+    ledgers: dict[str, Ledger]
+    notes: list[str]
+
+
+def require_one_kind_of_data(run: Run) -> None:
+    for key, table in run.data_sets.items():
+        scheduled = (
+            table.format == "simulated" if isinstance(table, DataSection) else not table.files
+        )
+        if scheduled and run.simulation is None:
+            raise InputError(f"{key}: names no files, so it needs [simulation]")
+        if not scheduled and run.simulation is not None:
+            raise InputError(f"{key}: with [simulation], no data may be real")
+
+
+def read_observations(
+    run: Run,
+    cast: Cast,
+    plans: Sequence[ArcPlan],
+    kernels: Ephemerides,
+    ground: Ground,
+    files: InputFiles,
+) -> Observations:
+    keys = {key.partition(".")[2]: key for key in run.data_sets}
+    if not keys:
+        raise InputError("there is no data set, such as a [data] or [tracking] table")
+    for key in set(run.data_sets) - set(keys.values()):
+        raise InputError(f"{key}: another data set has the same name")
+    shares, ledgers = deal_data(run, plans, kernels, files)
+    passes, of_tracking = find_passes(run, plans, ground, files)
+    ledgers |= of_tracking
+    gathered: dict[str, ArcData] = defaultdict(ArcData)
+    for plan in plans:
+        build_tracking(run, plan, passes.get(plan.name, []), ground, gathered[plan.name])
+        if plan.section.orbit == "data" and (plan.name in shares or gathered[plan.name].series):
+            raise InputError(f'arc {plan.name}: with orbit = "data", it can have only radar data')
+    for name in run.altimetry:
+        with located(keys[name]):
+            ledgers[name] = deal_altimetry(run, name, cast, plans, files, gathered)
+    sets = []
+    for name in run.landmarks:
+        with located(keys[name]):
+            found, ledgers[name] = deal_landmarks(run, name, cast, plans, files, gathered)
+        sets.append(found)
+    kept = [
+        p
+        for p in plans
+        if p.name in shares or gathered[p.name].series or gathered[p.name].sightings
+    ]
+    for plan in plans:
+        if plan not in kept and not (plan.flyby and run.flybys and run.flybys.only_with_data):
+            span = format_span(plan.origin + plan.start, plan.origin + plan.stop)
+            raise InputError(
+                f"arc {plan.name} has no data: no usable observation of {plan.spacecraft} "
+                f"falls in {span}"
+            )
+    for name, ledger in ledgers.items():
+        with located(keys[name]):
+            ledger.require_use()
+    for name, count in Counter(n.lower() for n in {*shares, *(p.name for p in kept)}).items():
+        if count > 1:
+            raise InputError(f"two arcs are named '{name}', apart from letter case")
+    lists = [one.notes for one in ledgers.values()] + [one.notes for one in gathered.values()]
+    notes = [note for listed in (ground.notes, *lists) for note in listed]
+    return Observations(kept, shares, gathered, sets, ledgers, notes)

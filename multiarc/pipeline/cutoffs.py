@@ -1,0 +1,67 @@
+"""The solution as it would have stood with only the data up to each cut-off."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from multiarc.astro.time import format_time
+from multiarc.errors import InputError
+from multiarc.pipeline.arc_products import Watched, estimates_so_far
+from multiarc.pipeline.cluster import Graph
+from multiarc.pipeline.global_errors import global_result, system_places
+from multiarc.pipeline.iteration import Point, solved_point
+from multiarc.pipeline.mapping import Mapped
+from multiarc.pipeline.passes import Passes
+
+
+def at_cutoffs(
+    passes: Passes, whole: Point, watched: Sequence[Watched], bodies: Mapping[str, list[Mapped]]
+) -> list[dict[str, Any]]:
+    """The weights are those of the whole solution, and each estimate is one linear step from it."""
+    problem, entries = passes.problem, []
+    if problem.cutoffs:
+        passes.progress.stage("Solving at each cut-off")
+    for et in problem.cutoffs:
+        entries.append({"tdb": format_time(et, "TDB", 3), "utc": format_time(et, "UTC", 3)})
+        try:
+            reduction = passes.reweight(whole.evaluation, whole.reduction, None, et)
+            point = solved_point(passes, whole.evaluation, reduction)
+        except InputError as error:
+            entries[-1]["undetermined"] = str(error)
+        else:
+            entries[-1] |= _estimates(passes, point, watched, bodies)
+    return entries
+
+
+def joined_mappings(
+    of_bodies: dict[str, list[Any]], arcs: Sequence[dict[str, Any]]
+) -> dict[str, list[Any]]:
+    """Moves the arcs' entries out of their summaries, to stand by the name of their mapping."""
+    for name, entries in (pair for arc in arcs for pair in arc.pop("mappings").items()):
+        of_bodies.setdefault(name, []).extend(entries)
+    return of_bodies
+
+
+def _estimates(
+    passes: Passes, point: Point, watched: Sequence[Watched], bodies: Mapping[str, list[Mapped]]
+) -> dict[str, Any]:
+    problem, graph, known = passes.problem, Graph(passes.client), passes.problem.globals
+    result, errors = global_result(passes, point)
+    common, tasks = passes.client.scatter([result], hash=False, broadcast=True)[0], []
+    for i, arc in enumerate(problem.arcs):
+        inputs = (passes.arcs[i], i, point.evaluation.arcs[i], point.reduction.fits[i], common)
+        tasks.append(graph.add("cutoff", arc.name, estimates_so_far, *inputs, watched[i]))
+    arcs = passes.client.gather(graph.run(tasks)[0])
+    change, places = point.step.change[len(problem.exposed) :], system_places(problem)
+    values, sigmas = known.stepped(point.evaluation.shared.values, change), errors.sigmas()
+    of_system = errors.rows(places), np.append(change, np.zeros(len(known.considered)))[places]
+    mapped = {name: [one.described(*of_system) for one in own] for name, own in bodies.items()}
+    return {
+        "parameters": {
+            name: {"value": values[name]} | {key: float(own[i]) for key, own in sigmas.items()}
+            for i, name in enumerate(known.solved)
+        },
+        "mappings": joined_mappings(mapped, arcs),
+        "arcs": {arc.name: found for arc, found in zip(problem.arcs, arcs, strict=True)},
+    }
