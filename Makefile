@@ -22,6 +22,7 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/whole_runs.py --data "$(DATA)"
+	$(BIN)/python benchmarks/landmarks.py
 
 catalog: .venv/installed
 	$(BIN)/multiarc solve tour --data "$(DATA)" --out out/catalog

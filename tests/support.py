@@ -147,3 +147,33 @@ def difference_step(parameter, value):
 def central_difference(function, values, name, step):
     high, low = values[name] + step, values[name] - step
     return (function(values | {name: high}) - function(values | {name: low})) / (high - low)
+
+
+def abdr_row(utc, metres):
+    rest = "  12.34,  -5.67, 2574900, 2574850, 2574840, 2574860, 2574910,     120,    0.31,   0.050"
+    return f"     1234,{utc},-1234.56,{metres:8.0f},{rest},   12.00,   25.00,    3.00"
+
+
+def write_bursts(folder, real_data, et, states, boresights, modes=9, beams=3):
+    """A made-up SBDR with an attached label. Its bytes are placed after the real format file."""
+    layout = [
+        ("mode", "<u4", 121),
+        ("et", "<f8", 593),
+        ("target", "S16", 673),
+        ("beam", "<u4", 757),
+    ]
+    layout += [("state", "6<f8", 761), ("z", "3<f8", 905), ("offset", "<f4", 1181)]
+    names, formats, starts = zip(*layout, strict=True)
+    kind = {"names": names, "formats": formats, "offsets": np.subtract(starts, 1), "itemsize": 1272}
+    rows = np.zeros(len(et), kind)
+    columns = (modes, et, "TITAN           ", beams, states, -boresights, 0.01)
+    for name, column in zip(names, columns, strict=True):
+        rows[name] = column
+    label = (
+        "PDS_VERSION_ID = PDS3\r\nRECORD_BYTES = 1272\r\n^SBDR_TABLE = 2\r\nOBJECT = SBDR_TABLE\r\n"
+    )
+    label += f'ROWS = {len(et)}\r\nROW_BYTES = 1272\r\n^STRUCTURE = "SBDR.FMT"\r\n'
+    label += "END_OBJECT = SBDR_TABLE\r\nEND\r\n"
+    (folder / "sbdr.fmt").symlink_to(real_data / "radar/SBDR.FMT")
+    (folder / "SBDR.TAB").write_bytes(label.encode().ljust(1272) + rows.tobytes())
+    return folder / "SBDR.TAB"

@@ -92,24 +92,25 @@ def _read(
     if bool(section.files) == bool(section.schedule):
         raise InputError("needs the key 'files', or for a simulation 'schedule'")
     scale = section.time_scale and canonical_scale(section.time_scale)
-    seen: dict[tuple[str, float], tuple[Floats, str]] = {}
+    seen: dict[tuple[str, float, bool], tuple[Floats, str]] = {}
     homes: dict[str, tuple[bytes, str]] = {}
     for path in files.find(section.files or section.schedule):
         table = read_sightings(path, scale)
         ledger.simulated |= table.simulated
         if section.files and np.isnan(table.numbers[:, OBSERVED]).any():
             raise InputError(f"{path}: the columns range_km and rate_km_s are missing")
-        for name, et, row, line in zip(
-            table.names, table.et, table.numbers, table.lines, strict=True
-        ):
+        # A tie point's two sightings share a line, and a few of them a time too.
+        slots = np.diff(table.lines, prepend=0) == 0
+        rows = zip(table.names, table.et, slots, table.numbers, table.lines, strict=True)
+        for name, et, slot, row, line in rows:
             place, home = f"{path}, line {line}", row[[*range(2, 5), RADIUS]].tobytes()
-            earlier, there = seen.setdefault((name, et), (row, place))
+            earlier, there = seen.setdefault((name, et, slot), (row, place))
             if homes.setdefault(name, (home, place))[0] != home:
                 raise InputError(f"{place}: {name} has another place in {homes[name][1]}")
             if earlier is not row and not np.array_equal(earlier, row, equal_nan=True):
                 raise InputError(f"{place} contradicts {there}")
             ledger.unused["repeated"] += earlier is not row
-    names, times = zip(*seen, strict=True)
+    names, times, _ = zip(*seen, strict=True)
     return np.array(names), np.array(times), np.array([row for row, _ in seen.values()])
 
 

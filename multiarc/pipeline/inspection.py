@@ -10,10 +10,13 @@ import numpy as np
 from multiarc.astro.spk import is_spk, open_ephemerides
 from multiarc.astro.time import Times, format_clock_times, format_span, format_time
 from multiarc.errors import InputError
+from multiarc.formats.altimetry_table import is_abdr_summary, read_ranges
+from multiarc.formats.bursts import read_bursts
 from multiarc.formats.csv_states import read_csv_states
 from multiarc.formats.density_table import read_density_table
 from multiarc.formats.eop import read_eop
 from multiarc.formats.horizons import read_horizons
+from multiarc.formats.landmark_table import is_tie_point_file, read_sightings
 from multiarc.formats.media_cards import read_cards
 from multiarc.formats.odf import is_odf
 from multiarc.formats.oem import read_oem
@@ -32,6 +35,14 @@ def describe(path: Path) -> list[str]:
         with open_ephemerides([path]) as kernel:
             spans = [(body, span) for body in kernel.bodies for span in kernel.coverage(body)]
         return ["SPK", *(f"body {body}: {format_span(*span)}" for body, span in spans)]
+    if read_bytes(path)[:200].lstrip().startswith(b"PDS_VERSION_ID"):
+        bursts = read_bursts(path)
+        span = f": {format_span(bursts.et.min(), bursts.et.max())}" if len(bursts.et) else ""
+        return [
+            "RADAR burst table",
+            f"{len(bursts.et)} altimeter bursts{span}",
+            *_unused(bursts.unused),
+        ]
     text, suffix = read_text(path).upper(), Path(path.name.lower().removesuffix(".gz")).suffix
     if "CCSDS_TDM_VERS" in text or "<TDM" in text:
         return ["CCSDS Tracking Data Message", *_tracking(path)]
@@ -48,6 +59,18 @@ def describe(path: Path) -> list[str]:
         air = read_density_table(path)
         rows = [f"{air.densities[i]:.4g} kg/m3 at {air.altitudes_km[i]:g} km" for i in (0, -1)]
         return ["Density table", f"{len(air.densities)} rows, from " + " to ".join(rows)]
+    if is_tie_point_file(text) or re.search(r"^[^#\n]*\bLANDMARK\b", text, re.M):
+        seen = read_sightings(path, None)
+        span = format_span(seen.et.min(), seen.et.max())
+        return ["Landmarks", f"{len(seen.et)} sightings of {len(set(seen.names))}: {span}"]
+    if is_abdr_summary(text) or re.search(r"^[^#\n]*\bRANGE[ _(]", text, re.M):
+        ranges = read_ranges(path, None)
+        span = (
+            f": {format_span(ranges.times.et.min(), ranges.times.et.max())}"
+            if len(ranges.times)
+            else ""
+        )
+        return ["Altimetry", f"{len(ranges.times)} ranges{span}", *_unused(ranges.unused)]
     if suffix == ".xyzv":
         return ["xyzv trajectory", *_states(read_xyzv(path, None))]
     if suffix in (".csv", ".tsv"):
@@ -55,7 +78,7 @@ def describe(path: Path) -> list[str]:
             times = read_thrust_table(path, None).times.et
             return ["Thruster telemetry", f"{len(times)} rows: {format_span(times[0], times[-1])}"]
         return ["Table of states", *_states(read_csv_states(path, None))]
-    raise InputError(f"{path}: not an ODF, TDM, OEM, SPK, EOP, card, Horizons, xyzv or CSV file")
+    raise InputError(f"{path}: not an ODF, TDM, OEM, SPK or any other file that multiarc reads")
 
 
 def _utc_span(times: Times) -> str:

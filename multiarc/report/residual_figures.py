@@ -61,6 +61,7 @@ def _rms_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
     )
     plot = new_figure(title, "", unit, y_axis_type="log")
     plot.xaxis.ticker = ticks = list(range(1, len(found) + 1, len(found) // 16 + 1))
+    plot.xaxis.major_label_orientation = 0.5
     plot.xaxis.major_label_overrides = {tick: PlainText(found[tick - 1]["name"]) for tick in ticks}
     plot.scatter(
         "number", "before", source=source, size=6, color="#999999", legend_label="before the fit"

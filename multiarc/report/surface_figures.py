@@ -35,7 +35,9 @@ def surface_figures(solution: Solution, label: str) -> list[figure]:
             landmark=slice(None, None, found.sizes["landmark"] // _MOST_LANDMARKS + 1)
         )
         for words, rows, color in _kinds(found):
-            north, east, own = (found[k].values[rows] for k in ("latitude", "longitude", "landmark"))
+            north, east, own = (
+                found[k].values[rows] for k in ("latitude", "longitude", "landmark")
+            )
             _scatter(chart, north, east, own, f"{name}{words}", color)
     chart.add_tools(HoverTool(tooltips=[("name", "@name")]))
     plots = [finished(chart)]

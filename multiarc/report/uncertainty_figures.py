@@ -55,7 +55,12 @@ def mapping_figures(summary: Summary, label: str) -> list[figure]:
                     marker, words = (
                         ("circle", run) if key == "sigma" else ("x", f"{run}, true error")
                     )
-                    style: dict[str, Any] = {"size": 8, "color": color, "marker": marker, "legend_label": words}
+                    style: dict[str, Any] = {
+                        "size": 8,
+                        "color": color,
+                        "marker": marker,
+                        "legend_label": words,
+                    }
                     plot.scatter(times, 1e3 * np.array(sizes), **style)
         plots += [finished(plot)] if plot.renderers else []
     return plots

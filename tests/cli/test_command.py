@@ -79,7 +79,7 @@ def test_bad_input_exits_with_2_and_one_line(arguments, message, tmp_path):
 def test_simulate_and_inspect(tmp_path):
     one_flyby = ["flybys.select=T89", "tracking.gravity.arcs=T89", "remove=tracking.navigation"]
     one_flyby += ["remove=data.moons", "remove=system.start", "remove=system.stop"]
-    one_flyby += ["remove=tracking.drag", "tracking.gravity.count_time=60 s"]
+    one_flyby += ["remove=tracking.drag", "remove=altimetry", "tracking.gravity.count_time=60 s"]
     done = command("simulate", "demo", *(f"--set={s}" for s in one_flyby), folder=tmp_path)
     assert "SIMULATED records in 1 files" in done.stdout
     assert (
