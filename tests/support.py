@@ -20,7 +20,7 @@ sigma = "1e-9 km/s2"
 correlation_time = "1 h"
 batches = [{ start = "-1 h", stop = "0 s", length = "30 min" }, { stop = "1 h" }]
 
-[arcs.T89.impulses.kick]
+[arcs.T89.maneuvers.kick]
 time = "2 h"
 delta_v = ["20 mm/s", "0 mm/s", "-5 mm/s"]
 sigma = "10 mm/s"

@@ -42,5 +42,26 @@ def to_rtn(states: Floats) -> Floats:
     return np.stack([radial, np.cross(normal, radial), normal], axis=1)
 
 
+def from_angles(degrees: Floats) -> Floats:
+    """Unit vectors (n, 3) from longitudes and latitudes (n, 2)."""
+    (cos_lon, cos_lat), (sin_lon, sin_lat) = (
+        np.cos(np.radians(degrees)).T,
+        np.sin(np.radians(degrees)).T,
+    )
+    return np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
+
+
+def to_angles(vectors: Floats) -> tuple[Floats, Floats]:
+    """Longitudes from 0 to 360 and latitudes (n, 2), in degrees, and their partials (n, 2, 3)."""
+    x, y, z = vectors.T
+    flat, square = np.hypot(x, y), np.sum(vectors**2, axis=1)
+    angles = np.column_stack([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, flat)])
+    east, north = (
+        np.array([-y, x, 0 * x]) / flat**2,
+        np.array([-x * z, -y * z, flat**2]) / (flat * square),
+    )
+    return np.degrees(angles), np.degrees(np.stack([east.T, north.T], axis=1))
+
+
 def unit(vectors: Floats) -> Floats:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

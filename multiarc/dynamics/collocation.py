@@ -99,7 +99,7 @@ def solve_linear(
     accelerations, and the position and velocity at the nodes.
     """
     shape = (len(lengths), NODES, 3, start.shape[1])
-    accelerations = np.array(forcing).reshape(shape)
+    accelerations = np.array(forcing, order="C").reshape(shape)
     starts = np.empty((len(lengths) + 1, *start.shape))
     starts[0] = start
     at_nodes = np.empty((len(lengths) * NODES, *start.shape))

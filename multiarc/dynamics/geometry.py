@@ -1,16 +1,19 @@
 """Where everything in an arc is, with partials: all that an observable needs to know."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.table import Table
+from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.dynamics.collocation import Panels
+from multiarc.dynamics.forces.base import Points
 from multiarc.dynamics.spacecraft import Spacecraft, Surroundings, fly
 from multiarc.dynamics.spacecraft_partials import partials_along
 from multiarc.dynamics.system_partials import Window
+from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
 
@@ -37,13 +40,54 @@ class Geometry:
         self._window = window
         self._bodies = {body.name: index for index, body in enumerate(around.bodies)}
         self._partials: dict[str, Panels] = {}
+        self._around, self._values = around, values
+        # These are flown only if they are asked for.
+        self._released = {craft.name: craft for craft in spacecraft if craft.release}
         for craft in spacecraft:
-            pieces = fly(craft, around, values)
-            self.trajectories[craft.name] = Panels.joined([piece.panels for piece in pieces])
-            self._partials[craft.name] = partials_along(craft, pieces, window, values, columns)
+            if not craft.release:
+                self._fly(craft, None, None)
+
+    def trajectory(self, name: str) -> Panels:
+        """A released spacecraft's starts at its release."""
+        if name not in self.trajectories:
+            craft, release = self._released[name], self._released[name].release
+            assert release
+            state, partials = (
+                find(release.carrier, np.array([craft.epoch]))[0]
+                for find in (self.states, self.partials)
+            )
+            point = Points.along(self.origin, np.array([craft.epoch]), state[None], self.bodies)
+            # The carrier has already felt the impulse, so that is undone first.
+            jump, share = release.impulse.jump(point, self._values), -1 - release.mass_ratio
+            for parameter in jump.by_parameter.keys() & self.columns.keys():
+                partials[:, self.columns[parameter]] += share * jump.by_parameter[parameter]
+            self._fly(craft, state + share * jump.value, partials)
+        return self.trajectories[name]
+
+    def _fly(self, craft: Spacecraft, state: Floats | None, partials: Floats | None) -> None:
+        pieces = fly(craft, self._around, self._values, state)
+        self.trajectories[craft.name] = Panels.joined([piece.panels for piece in pieces])
+        along = partials_along(craft, pieces, self._window, self._values, self.columns, partials)
+        self._partials[craft.name] = along
+
+    def _riding_then_free(self, name: str, seconds: Floats, with_partials: bool) -> Floats:
+        craft = self._released[name]
+        assert craft.release
+        free, last = seconds >= craft.epoch, self.trajectory(name).edges[-1]
+        if len(seconds) and seconds.max() > last:
+            raise PropagationError(
+                f"{name} ends its flight at {format_time(self.origin + last)} TDB"
+            )
+        find = self.partials if with_partials else self.states
+        result = find(craft.release.carrier, np.minimum(seconds, craft.epoch))
+        own = (self._partials if with_partials else self.trajectories)[name].at(seconds[free])
+        result[free] = own if with_partials else own[:, :, 0]
+        return result
 
     def states(self, name: str, seconds: Floats) -> Floats:
         """(n, 6) of a spacecraft, a body or the barycentre, in km and km/s."""
+        if name in self._released:
+            return self._riding_then_free(name, seconds, False)
         if name in self.trajectories:
             return self.trajectories[name].at(seconds)[:, :, 0]
         if name == BARYCENTER:
@@ -52,6 +96,8 @@ class Geometry:
 
     def partials(self, name: str, seconds: Floats) -> Floats:
         """(n, 6, columns): the partials of `states`."""
+        if name in self._released:
+            return self._riding_then_free(name, seconds, True)
         if name in self._partials:
             return self._partials[name].at(seconds)
         result = np.zeros((len(seconds), 6, len(self.columns)))
@@ -67,26 +113,44 @@ class Geometry:
         return states, self.partials(target, seconds) - self.partials(center, seconds)
 
 
-def closest_approach(trajectory: Panels, body: Table, origin: float) -> tuple[float, Floats] | None:
-    """The time and relative state of the nearest pass, if the trajectory holds one."""
+def closest_approach(
+    trajectory: Panels, body: Table, origin: float, near: float | None
+) -> float | None:
+    """The time of the pass nearest to the time `near`, or else of the closest, if there is any."""
 
-    def relative(seconds: Floats) -> Floats:
-        return trajectory.at(seconds)[:, :, 0] - body.states(origin, seconds)
+    def opening(seconds: Floats) -> Floats:
+        states = trajectory.at(seconds)[:, :, 0] - body.states(origin, seconds)
+        return np.einsum("ni,ni->n", states[:, :3], states[:, 3:])
 
     edges = trajectory.edges
-    states = relative(edges)
-    closing = np.einsum("ni,ni->n", states[:, :3], states[:, 3:]) < 0
+    closing = opening(edges) < 0
     turns = np.flatnonzero(closing[:-1] & ~closing[1:])
     if not len(turns):
         return None
-    panel = turns[np.argmin(np.linalg.norm(states[turns, :3], axis=1))]
-    low, high = edges[panel : panel + 2]
+    apart = trajectory.at(edges[turns])[:, :3, 0] - body.at(origin, edges[turns])
+    panel = turns[
+        np.argmin(np.linalg.norm(apart, axis=1) if near is None else abs(edges[turns] - near))
+    ]
+    return _rising_zero(opening, *edges[panel : panel + 2])
+
+
+def descent_through(trajectory: Panels, body: Table, origin: float, radius: float) -> float | None:
+    """The time at which the trajectory first comes within a radius of the body, if it does."""
+
+    def depth(seconds: Floats) -> Floats:
+        apart = trajectory.at(seconds)[:, :3, 0] - body.at(origin, seconds)
+        return radius - np.linalg.norm(apart, axis=1)
+
+    edges = trajectory.edges
+    panel = int(np.argmax(depth(edges) >= 0))
+    return _rising_zero(depth, *edges[panel - 1 : panel + 1]) if panel else None
+
+
+def _rising_zero(function: Callable[[Floats], Floats], low: float, high: float) -> float:
     # Each round narrows the bracket a hundredfold, and then a straight line is exact enough.
     for _ in range(3):
         seconds = np.linspace(low, high, 101)
-        states = relative(seconds)
-        opening = np.einsum("ni,ni->n", states[:, :3], states[:, 3:])
-        after = max(int(np.argmax(opening >= 0)), 1)
+        values = function(seconds)
+        after = max(int(np.argmax(values >= 0)), 1)
         low, high = seconds[after - 1 : after + 1]
-    second = float(np.interp(0.0, opening[after - 1 : after + 1], [low, high]))
-    return second, relative(np.array([second]))[0]
+    return float(np.interp(0.0, values[after - 1 : after + 1], [low, high]))

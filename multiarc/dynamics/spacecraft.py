@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Bools, Floats
 from multiarc.astro.table import Table
 from multiarc.astro.time import format_time
 from multiarc.dynamics import collocation
 from multiarc.dynamics.bodies import Body, state_names
 from multiarc.dynamics.collocation import NODES, Panels, solve_linear
 from multiarc.dynamics.forces.base import Acceleration, Force, Points
-from multiarc.dynamics.impulses import Impulse, Jump
+from multiarc.dynamics.maneuvers import Event, Impulse, Jump
 from multiarc.dynamics.mesh import lay_panels
 from multiarc.dynamics.switches import crossings
 from multiarc.errors import PropagationError
@@ -30,9 +30,22 @@ _PANELS_AT_ONCE = 48
 _MOST_PANELS = 100_000
 _NEWTON_ROUNDS = 8
 _MOST_REFINEMENTS = 8
+_BELOW_FLOOR = 0.99
 # After a correction this small, the next would be below rounding error.
 _NEWTON_TOLERANCE_KM = 1e-5
 _VELOCITY_TOLERANCE_KM_S = 1e-9
+
+
+@dataclass(frozen=True)
+class Release:
+    """A spacecraft rides on `carrier` until that feels `impulse`. Momentum is conserved.
+
+    `mass_ratio` is the carrier's remaining mass over that of what it lets go.
+    """
+
+    carrier: str
+    impulse: Impulse
+    mass_ratio: float
 
 
 @dataclass(frozen=True)
@@ -40,7 +53,9 @@ class Spacecraft:
     """Times are seconds from the ET `origin`.
 
     The state parameters of `owner` hold at `epoch`, after any impulse there. They are relative to
-    the system's body number `center`, or to the barycentre if that is None.
+    the system's body number `center`, or to the barycentre if that is None. One with a `release`
+    has no such parameters, and its epoch is that release. With a `floor`, a body's number and a
+    radius, the flight ends a little below that radius.
     """
 
     name: str
@@ -52,11 +67,13 @@ class Spacecraft:
     epoch: float
     center: int | None
     forces: tuple[Force, ...]
-    impulses: tuple[Impulse, ...] = ()
+    events: tuple[Event, ...] = ()
+    release: Release | None = None
+    floor: tuple[int, float] | None = None
 
     @property
     def parameter_names(self) -> set[str]:
-        models: tuple[Force | Impulse, ...] = (*self.forces, *self.impulses)
+        models: tuple[Force | Event, ...] = (*self.forces, *self.events)
         return {*state_names(self.owner), *(n for m in models for n in m.parameter_names)}
 
 
@@ -73,7 +90,7 @@ class Surroundings:
 class Piece:
     """Consecutive panels in one direction from the epoch, and the points at their nodes.
 
-    The `jumps` of any impulses are crossed, in the piece's direction, before its first panel.
+    The `jumps` of any events are crossed, in the piece's direction, before its first panel.
     """
 
     panels: Panels
@@ -83,12 +100,19 @@ class Piece:
     jumps: tuple[Jump, ...] = ()
 
 
-def fly(craft: Spacecraft, around: Surroundings, values: Values) -> list[Piece]:
-    """Integrate from the epoch to both ends of the arc."""
-    state = np.array([values[name] for name in state_names(craft.owner)])
-    if craft.center is not None:
-        center = around.positions.column(craft.center)
-        state += center.states(craft.origin, np.array([craft.epoch]))[0]
+def fly(
+    craft: Spacecraft, around: Surroundings, values: Values, state: Floats | None = None
+) -> list[Piece]:
+    """Integrate from the epoch to both ends of the arc. A `state` replaces the parameters'."""
+    if state is None:
+        state = np.array([values[name] for name in state_names(craft.owner)])
+        if craft.center is not None:
+            center = around.positions.column(craft.center)
+            state += center.states(craft.origin, np.array([craft.epoch]))[0]
+    for event in craft.events:
+        if not craft.start < event.time(values) < craft.stop:
+            name = event.parameter_names[0].rpartition(".")[0]
+            raise PropagationError(f"{name} does not lie inside the arc")
     ends = [end for end in (craft.stop, craft.start) if end != craft.epoch]
     return [piece for end in ends for piece in _leg(craft, around, values, state, end)]
 
@@ -105,12 +129,16 @@ def _leg(
     time, direction = craft.epoch, math.copysign(1, end - craft.epoch)
     breaks = np.unique([time for force in craft.forces for time in force.breaks])
     # The state at an impulse is the one after it, so going back crosses one at the epoch.
-    kicks = [one for one in craft.impulses if (one.seconds > time) == (direction > 0)]
+    timed = [(event.time(values), event) for event in craft.events]
+    timed = [pair for pair in timed if (pair[0] > time) == (direction > 0)]
     fineness, flown = _FINENESS, 0
-    while time != end:
-        jumps = _jumps(craft, around, values, state, [k for k in kicks if k.seconds == time])
+    while time != end and not _below_floor(craft, around, np.array([time]), state[None], 1.0)[0]:
+        jumps: tuple[Jump, ...] = ()
+        if now := [event for at, event in timed if at == time]:
+            point = Points.along(craft.origin, np.array([time]), state[None], around.positions)
+            jumps = tuple(event.jump(point, values) for event in now)
         start = state + direction * sum(jump.value for jump in jumps)
-        until = _stops(time, np.array([kick.seconds for kick in kicks]), end)[1]
+        until = _stops(time, np.array([at for at, _ in timed]), end)[1]
         piece = _refined_piece(craft, around, values, start, _stops(time, breaks, until), fineness)
         if piece is None:
             # Finer panels also make the piece shorter, which helps Newton's method.
@@ -124,13 +152,13 @@ def _leg(
             raise PropagationError(f"{craft.name} cannot be integrated accurately past {when} TDB")
 
 
-def _jumps(
-    craft: Spacecraft, around: Surroundings, values: Values, state: Floats, kicks: list[Impulse]
-) -> tuple[Jump, ...]:
-    if not kicks:
-        return ()
-    at = Points.along(craft.origin, np.array([kicks[0].seconds]), state[None], around.positions)
-    return tuple(kick.jump(at, values) for kick in kicks)
+def _below_floor(
+    craft: Spacecraft, around: Surroundings, seconds: Floats, states: Floats, share: float
+) -> Bools:
+    if craft.floor is None:
+        return np.zeros(len(seconds), bool)
+    apart = states[:, :3] - around.positions.column(craft.floor[0]).at(craft.origin, seconds)
+    return np.linalg.norm(apart, axis=1) < share * craft.floor[1]
 
 
 def _stops(start: float, breaks: Floats, stop: float) -> Floats:
@@ -177,6 +205,14 @@ def _solved_piece(
     edges, accelerations = _guess(craft, around, values, state, stops, fineness)
     times, lengths = edges[:-1], np.diff(edges)
     seconds = (times[:, None] + lengths[:, None] * collocation.FRACTIONS[:NODES]).ravel()
+    if craft.floor:
+        guessed = solve_linear(lengths, state[:, None], accelerations)[2][:, :, 0]
+        below = seconds[_below_floor(craft, around, seconds, guessed, _BELOW_FLOOR)]
+        # Stopping at the first such node keeps the piece out of the body.
+        if len(below) and below[0] < stops[-1] - 1:
+            shorter = _stops(stops[0], stops, math.ceil(below[0]))
+            if shorter[-1] < stops[-1]:
+                return _solved_piece(craft, around, values, state, shorter, fineness)
     bodies = [around.positions.at(craft.origin, seconds, rate=rate) for rate in (False, True)]
     moved = math.inf
     for _ in range(_NEWTON_ROUNDS):

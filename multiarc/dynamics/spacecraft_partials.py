@@ -23,16 +23,21 @@ def partials_along(
     window: Window,
     values: Values,
     columns: Mapping[str, int],
+    at_epoch: Floats | None = None,
 ) -> Panels:
-    """Partials of position and velocity by `columns`, which must include the window's."""
+    """Partials of position and velocity by `columns`, which must include the window's.
+
+    `at_epoch` replaces those of the spacecraft's own state parameters.
+    """
     system_columns = [columns[name] for name in window.columns]
-    at_epoch = np.zeros((6, len(columns)))
-    for row, name in enumerate(state_names(craft.owner)):
-        if name in columns:
-            at_epoch[row, columns[name]] = 1.0
-    if craft.center is not None:
-        center = window.partials.column(craft.center)
-        at_epoch[:, system_columns] += center.states(craft.origin, np.array([craft.epoch]))[0]
+    if at_epoch is None:
+        at_epoch = np.zeros((6, len(columns)))
+        for row, name in enumerate(state_names(craft.owner)):
+            if name in columns:
+                at_epoch[row, columns[name]] = 1.0
+        if craft.center is not None:
+            center = window.partials.column(craft.center)
+            at_epoch[:, system_columns] += center.states(craft.origin, np.array([craft.epoch]))[0]
 
     parts, start, wanted = [], at_epoch, frozenset(columns)
     for piece in pieces:
@@ -56,13 +61,12 @@ def partials_along(
         for jump in piece.jumps:
             for name in wanted.intersection(jump.by_parameter):
                 start[:, columns[name]] += np.sign(lengths[0]) * jump.by_parameter[name]
-        starts, accelerations, _ = solve_linear(
-            lengths,
-            start,
-            forcing,
-            total([force.by_position for force in forces]),
-            total([force.by_velocity for force in forces]),
-        )
+        # In a long arc, most batches' columns are still zero, and need no work.
+        live = np.flatnonzero(start.any(axis=0) | forcing.any(axis=(0, 1)))
+        matrices = (total([f.by_position for f in forces]), total([f.by_velocity for f in forces]))
+        found = solve_linear(lengths, start[:, live], forcing[:, :, live], *matrices)[:2]
+        starts, accelerations = (np.zeros((*part.shape[:-1], len(columns))) for part in found)
+        starts[..., live], accelerations[..., live] = found
         parts.append(Panels(times, lengths, starts[:-1], accelerations))
         start = starts[-1]
     return Panels.joined(parts)

@@ -1,6 +1,7 @@
 """Delimited tables whose header names each column and its unit."""
 
 import csv
+import dataclasses
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -58,6 +59,9 @@ class CsvTable:
     def numbers(self, column: str) -> Floats:
         cells = [[cell] for cell in self._numeric(column)]
         return read_numbers(cells, self._place_in(column))[:, 0]
+
+    def only_rows(self, rows: Ints) -> "CsvTable":
+        return dataclasses.replace(self, rows=[self.rows[i] for i in rows], lines=self.lines[rows])
 
     def first_of(self, names: Sequence[str]) -> str:
         """Which of several names for one quantity the table uses. By default, the first."""

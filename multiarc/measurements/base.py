@@ -21,12 +21,18 @@ class Observable:
 
 class Prediction(NamedTuple):
     """Computed values (n, components), their partials (n, components, columns), and what each
-    named correction adds to the values. Observations that are `missed` have no value."""
+    named correction adds to the values. Observations that are `missed` have no value.
+
+    `sigma` replaces the stated one where it depends on the geometry. `stretch` multiplies the
+    residuals and partials, as cos(latitude) does for a longitude.
+    """
 
     values: Floats
     partials: Floats
     corrections: Mapping[str, Floats] = {}
     missed: Bools | None = None
+    sigma: Floats | None = None
+    stretch: Floats | float = 1.0
 
     def biased(
         self, names: Sequence[str], scale: float, geometry: Geometry, values: Values
@@ -55,7 +61,8 @@ class Series(HoldsArrays):
     """Observations in one arc that share a model and a variance component.
 
     `seconds` count from the arc's origin. `observed` and `sigma` are (n, components). Values that
-    differ by a multiple of `modulus` are the same. `link` describes a pass.
+    differ by a multiple of `modulus` are the same. `link` describes a pass or an instrument, and
+    its first entry tells the series from its siblings.
     """
 
     source: str
@@ -70,7 +77,7 @@ class Series(HoldsArrays):
     @property
     def label(self) -> str:
         kind = f"{self.source}: {self.target} {self.model.observable.name}"
-        return f"{kind} {self.link['pass']}" if self.link else kind
+        return f"{kind} {next(iter(self.link.values()))}" if self.link else kind
 
     def residuals(self, computed: Floats) -> Floats:
         difference = self.observed - computed

@@ -36,9 +36,21 @@ def trace(link: Link, received: Floats, geometry: Geometry, values: Values) -> S
     by_position = sum(leg.by_path[:, None] * leg.direction for leg in legs) / LIGHT_KM_S
     moved = geometry.partials(link.craft, legs[0].bounce)[:, :3]
     partials = np.einsum("ni,nic->nc", by_position, moved)
+    return corrected(link, excess, partials, legs, geometry, values)
+
+
+def corrected(
+    link: Link,
+    excess: Floats,
+    partials: Floats,
+    legs: list[Leg],
+    geometry: Geometry,
+    values: Values,
+) -> Signal:
+    """Add the link's corrections to a light time, and their partials to its own."""
     corrections: dict[str, Floats] = {}
     for name in link.corrections:
-        total = np.zeros(len(received))
+        total = np.zeros(len(excess))
         for leg in legs:
             delay = CORRECTIONS[name].delay(link, leg, geometry, values)
             total += delay.fixed

@@ -14,7 +14,7 @@ from multiarc.measurements.base import Series
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
 from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.problem import Sightings
-from multiarc.pipeline.schema import WeightingSection
+from multiarc.pipeline.schema.data import WeightingSection
 
 
 @dataclass
@@ -25,18 +25,27 @@ class ArcData:
     sightings: list[Sightings] = field(default_factory=list)
     locals: list[Parameter] = field(default_factory=list)
     globals: list[Parameter] = field(default_factory=list)
+    # For an arc with no spacecraft: the ETs at which its series need the bodies.
+    needed: list[Floats] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 def deal_by_time(
-    et: Floats, section: WeightingSection, plans: Sequence[ArcPlan], ledger: Ledger
+    et: Floats,
+    section: WeightingSection,
+    plans: Sequence[ArcPlan],
+    ledger: Ledger,
+    margin: float = 0.0,
 ) -> Ints:
-    """For each time, the place of its arc among `plans`, or -1. Arcs may touch, but not overlap."""
+    """For each time, the place of its arc among `plans`, or -1. Arcs may touch, but not overlap.
+
+    Times within `margin` of an arc's ends are outside it.
+    """
     first, last = date_span(section.start, section.stop)
     wanted, owners = (et >= first) & (et <= last), np.full(len(et), -1)
     for number in sorted(range(len(plans)), key=lambda i: plans[i].origin + plans[i].start):
         plan = plans[number]
-        start, stop = plan.origin + plan.start, plan.origin + plan.stop
+        start, stop = plan.origin + plan.start + margin, plan.origin + plan.stop - margin
         inside = wanted & (et >= start) & (et <= stop)
         for row in np.flatnonzero(inside & (owners >= 0) & (et > start))[:1]:
             raise InputError(

@@ -9,22 +9,21 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.spk_writer import ChebyshevSegment
-from multiarc.dynamics.geometry import Geometry, closest_approach
 from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import TrackPartials
 from multiarc.estimation import consider
-from multiarc.estimation.arc import LinearArc
 from multiarc.estimation.consider import Errors, Pulls
-from multiarc.estimation.factor import Step, square_root
+from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
-from multiarc.measurements.altimetry import Altimeter
+from multiarc.pipeline.arc_group import add_ground_tracks, linear_problem, root_arrays
 from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
 from multiarc.pipeline.density_products import Curve, density_curves
-from multiarc.pipeline.mapping import Approach, Mapped, approach, mapped_states
+from multiarc.pipeline.encounters import Happening, approaches, probe_happenings
+from multiarc.pipeline.mapping import Mapped, mapped_states
 from multiarc.pipeline.problem import Arc
 from multiarc.pipeline.residual_summary import residual_summary
-from multiarc.pipeline.store import Group, arc_path, write_group
-from multiarc.pipeline.trajectory_products import add_trajectories, spk_segments
+from multiarc.pipeline.store import arc_path, write_group
+from multiarc.pipeline.trajectory_products import add_trajectories, spk_segments, write_oems
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,16 @@ class GlobalResult:
     pulls: Pulls
     considered: tuple[str, ...]
     truth: Values | None
+    # What an exported file must say of the solution.
+    comments: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Watched:
     """The quantities of an arc that are reported with their errors."""
 
-    approach: Approach | None
+    encounters: dict[str, Happening]
+    probes: dict[str, tuple[Happening | None, list[Happening]]]
     mapped: dict[str, list[Mapped]]
 
 
@@ -74,10 +76,8 @@ def finish_arc(
     geometry = geometry_of(arc, system, result.shared, chained, fit.values)
     values = {**result.shared.values, **fit.values}
     errors, sensitivity = _errors(arc, number, evaluated, fit, result)
-    group = _linear_problem(arc, evaluated.linear, fit, values)
-    _add_ground_tracks(group, arc, geometry, values)
-    targets = {series.target for series, _ in arc.series}
-    group.attributes["has_spacecraft"] = not (targets and targets <= set(system.names))
+    group = linear_problem(arc, evaluated, fit, values)
+    add_ground_tracks(group, arc, geometry, values)
     group.arrays.update(root_arrays(errors, "parameter"))
     if errors.consider is not None:
         held = np.zeros((len(arc.considered), sensitivity.shape[1]))
@@ -87,7 +87,13 @@ def finish_arc(
     write_group(store, arc_path(arc.name), group)
 
     mapped = {one.name: list(mapped_states(one, geometry, values)) for one in arc.mappings}
-    watched = Watched(_closest_approach(arc, system, geometry, values), mapped)
+    crafts = {craft.name: craft for craft in arc.spacecraft}
+    probes = {
+        p.name: probe_happenings(p, crafts[p.name], system, geometry, values) for p in arc.probes
+    }
+    watched = Watched(dict(approaches(arc.encounters, system, geometry, values)), probes, mapped)
+    if arc.oem_every:
+        write_oems(arc, system, geometry, values, errors, result.comments, store.parent)
     summary = residual_summary(arc, evaluated, fit) | {"peak_accelerations_km_s2": peaks}
     summary |= _estimates(arc, watched, fit.values, errors, None)
     truth = arc.locals.truth and {**(result.truth or {}), **arc.locals.truth}
@@ -130,8 +136,19 @@ def _estimates(
     arc: Arc, watched: Watched, values: Values, errors: Errors, change: Floats | None
 ) -> dict[str, Any]:
     found: dict[str, Any] = {"parameters": _own_parameters(arc, values, errors)}
-    if watched.approach:
-        found["closest_approach"] = watched.approach.described(errors, change)
+    found["encounters"] = {
+        n: one.described(errors, change) for n, one in watched.encounters.items()
+    }
+    if arc.name in watched.encounters:
+        found["closest_approach"] = found["encounters"][arc.name]
+    if watched.probes:
+        found["releases"] = {
+            name: {
+                "entry": entry and entry.described(errors, change),
+                "relay": [one.described(errors, change) for one in relay],
+            }
+            for name, (entry, relay) in watched.probes.items()
+        }
     found["mappings"] = {
         name: [{"arc": arc.name} | one.described(errors, change) for one in entries]
         for name, entries in watched.mapped.items()
@@ -139,95 +156,12 @@ def _estimates(
     return found
 
 
-def _add_ground_tracks(group: Group, arc: Arc, geometry: Geometry, values: Values) -> None:
-    if any(isinstance(series.model, Altimeter) for series, _ in arc.series):
-        tracks = [
-            one.model.ground_track(one.seconds, geometry, values)
-            if isinstance(one.model, Altimeter)
-            else np.full((one.sigma.size, 2), np.nan)
-            for one, _ in arc.series
-        ]
-        group.arrays["footprint"] = (("row", "angle"), np.concatenate(tracks))
-
-
-def root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ...], Any]]:
-    keys = {"": "covariance_root", "consider_": "consider_root"}
-    return {
-        keys[prefix]: ((dimension, "source"), square_root(root))
-        for prefix, root in errors.roots().items()
-    }
-
-
-def _linear_problem(arc: Arc, linear: LinearArc, fit: ArcFit, values: Values) -> Group:
-    """docs/outputs.md describes each array."""
-    series = [one for one, _ in arc.series]
-    count = sum(one.sigma.size for one in series)
-    sigma = np.concatenate(
-        [[], *(one.sigma.ravel() * one.model.observable.scale for one in series)]
-    )
-    seconds = np.concatenate([[], *(np.repeat(one.seconds, one.sigma.shape[1]) for one in series)])
-    missed = np.zeros(count, bool)
-    for block in linear.blocks[: len(series)]:
-        missed[block.rows] = False if block.missed is None else np.repeat(block.missed, block.width)
-    size, private = len(arc.columns) - len(arc.considered), len(arc.private)
-    factor = np.zeros((size + 1, size + 1))
-    factor[:private] = fit.factor.local_rows
-    factor[private:, private:][: len(fit.factor.shared.rows)] = fit.factor.shared.rows
-    by_column = np.hstack([linear.rows[:count, :-1], linear.considered[:count]])
-    observed = {
-        "seconds": seconds,
-        "residual": np.where(missed, np.nan, linear.rows[:count, -1] * sigma),
-        "prefit_residual": fit.prefit[:count] * sigma,
-        "sigma": sigma,
-        "robust_weight": fit.weights.robust[:count] * ~missed,
-    }
-    attributes = {
-        "name": arc.name,
-        "origin_et": arc.origin,
-        "parameters": list(arc.columns),
-        "solved_count": size,
-        "local_count": len(arc.locals.solved),
-        "local_units": {p.name: p.unit for p in arc.locals.parameters},
-        "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role != "solve"},
-        "series": [
-            {
-                "data": one.source,
-                "target": one.target,
-                "type": one.model.observable.name,
-                "components": list(one.model.observable.components),
-                "unit": one.model.observable.unit,
-                **(one.link or {}),
-                "rows": [block.rows.start, block.rows.stop],
-                "sigma_scale": float(scale),
-            }
-            for one, block, scale in zip(series, linear.blocks, fit.weights.scale, strict=False)
-        ],
-        "priors": [
-            {
-                "label": block.label,
-                "rows": [block.rows.start - count, block.rows.stop - count],
-                "sigma_scale": float(scale),
-            }
-            for block, scale in list(zip(linear.blocks, fit.weights.scale, strict=True))[
-                len(series) :
-            ]
-        ],
-    }
-    if arc.locals.truth is not None:
-        attributes["simulated_truth"] = {n: float(v) for n, v in arc.locals.truth.items()}
-    arrays: dict[str, tuple[tuple[str, ...], Any]] = {
-        **{key: (("row",), column) for key, column in observed.items()},
-        "partials": (("row", "parameter"), by_column * sigma[:, None]),
-        "prior_rows": (("prior_row", "column"), linear.rows[count:]),
-        "factor": (("factor_row", "column"), factor),
-        "value": (("parameter",), np.array([values[name] for name in arc.columns])),
-    }
-    return Group(arrays, attributes)
-
-
 def _own_parameters(arc: Arc, values: Values, errors: Errors) -> dict[str, Any]:
-    """The solved ones, apart from the many of a random process."""
+    """The solved ones, apart from the many of a random process or of pictures' pointing."""
     noise = {name for prior in arc.locals.priors if prior.is_process for name in prior.names}
+    noise.update(
+        p.name for p in arc.locals.parameters if p.unit == "deg" and ".pointing." in p.name
+    )
     solved, sigmas = [p for p in arc.locals.parameters if p.role == "solve"], errors.sigmas()
     return {
         p.name: {"value": values[p.name]}
@@ -237,19 +171,3 @@ def _own_parameters(arc: Arc, values: Values, errors: Errors) -> dict[str, Any]:
         for i, p in enumerate(solved)
         if p.name not in noise
     }
-
-
-def _closest_approach(
-    arc: Arc, system: System, geometry: Geometry, values: Values
-) -> Approach | None:
-    if arc.encounter is None:
-        return None
-    index, craft = system.names.index(arc.encounter.body), arc.encounter.craft
-    found = closest_approach(
-        geometry.trajectories[craft], geometry.bodies.column(index), arc.origin
-    )
-    if found is None:
-        return None
-    return approach(
-        craft, system.bodies[index], found[0], arc.encounter.reference_pole, geometry, values
-    )

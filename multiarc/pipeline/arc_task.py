@@ -9,6 +9,7 @@ import numpy as np
 from dask.sizeof import sizeof
 
 from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
+from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System, Track
@@ -18,7 +19,11 @@ from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weig
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import reweight, weight_change
+from multiarc.measurements.joint import JointGap
 from multiarc.pipeline.problem import Arc
+
+# A weight that makes a prior's sigma negligible.
+_CERTAIN = 1e10
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,9 @@ class Linearization(HoldsArrays):
     linear: LinearArc
     # When each row was observed. A prior was always known.
     et: Floats
+    # For the prior of a maneuver's parameter, when that maneuver is.
+    happens: Floats
+    sigmas: list[Floats]
     # For each series, the rms of each named correction.
     correction_sizes: list[dict[str, float]]
     sighted: dict[str, Sighted]
@@ -149,7 +157,7 @@ def linearize(
     everything = {**shared.values, **values}
     parts: list[Floats] = [np.zeros((0, len(arc.columns) + 1))]
     times: list[Floats] = [np.zeros(0)]
-    sizes = []
+    sizes, sigmas = [], []
     blocks: list[Block] = []
 
     def add(label: str, rows: Floats, et: Floats, rule: Weighting, missed: Bools | None) -> None:
@@ -162,10 +170,20 @@ def linearize(
         found = series.model.predict(series.seconds, geometry, everything)
         sizes.append({n: float(np.sqrt(np.mean(part**2))) for n, part in found.corrections.items()})
         rows = np.concatenate([found.partials, series.residuals(found.values)[:, :, None]], axis=2)
-        rows /= series.sigma[:, :, None]
+        sigmas.append(series.sigma if found.sigma is None else found.sigma)
+        rows *= (found.stretch / sigmas[-1])[:, :, None]
         if found.missed is not None:
             rows[found.missed] = 0.0
-        add(series.label, rows, arc.origin + series.seconds, weighting, found.missed)
+        et = (
+            np.full(len(rows), -np.inf)
+            if isinstance(series.model, JointGap)
+            else arc.origin + series.seconds
+        )
+        add(series.label, rows, et, weighting, found.missed)
+    happens = [-np.inf] * sum(map(len, times))
+    happens += [
+        arc.origin + arc.happenings.get(n, -np.inf) for p in arc.locals.priors for n in p.names
+    ]
     for prior in arc.locals.priors:
         rows, always = prior.rows(geometry.columns, values), np.full(len(prior.names), -np.inf)
         add(prior.label, rows[:, None], always, Weighting(prior.estimate_scale), None)
@@ -181,7 +199,23 @@ def linearize(
         states, partials = one.platform.body_fixed(one.seconds, geometry, everything)
         by_shared = partials[..., len(arc.private) :]
         sighted[one.source] = Sighted(states, by_shared, arc.shared_columns, arc.considered)
-    return Linearization(arc.name, values, linear, np.concatenate(times), sizes, sighted)
+    return Linearization(
+        arc.name, values, linear, np.concatenate(times), np.array(happens), sigmas, sizes, sighted
+    )
+
+
+def joint_states(
+    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], true: bool
+) -> dict[str, float]:
+    """The values that its joints' parameters would need to meet this arc's trajectory."""
+    values = (true and arc.locals.truth) or arc.locals.start
+    geometry = geometry_of(arc, system, shared, chained, values)
+    found: dict[str, float] = {}
+    for series, _ in arc.series:
+        if isinstance(series.model, JointGap):
+            state = geometry.states(series.target, series.seconds)[0].tolist()
+            found.update(zip(state_names(series.model.joint), state, strict=True))
+    return found
 
 
 def weigh(
@@ -189,13 +223,16 @@ def weigh(
 ) -> ArcFit:
     """Factorise with the previous weights, or with new ones for the residuals after `step`.
 
-    Observations after the ET `until` get no weight.
+    Observations after the ET `until` get no weight, and maneuvers that happen later are certain.
     """
     linear = evaluated.linear
     old = previous.weights if previous else Weights.as_stated(linear)
     new = reweight(linear, old, step) if step else old
     if until < np.inf:
-        new = Weights(new.scale, new.robust * (evaluated.et <= until))
+        new = Weights(
+            new.scale,
+            new.robust * (evaluated.et <= until) * np.where(evaluated.happens > until, _CERTAIN, 1),
+        )
     with located(f"arc {evaluated.name}"):
         factor = factorize(linear, new)
     prefit = previous.prefit if previous else linear.rows[:, -1].copy()

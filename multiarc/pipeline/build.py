@@ -15,15 +15,18 @@ from multiarc.astro.time import parse_time
 from multiarc.astro.units import positive_quantity
 from multiarc.dynamics.system_partials import system_parameters
 from multiarc.errors import InputError, located
-from multiarc.pipeline.build_activity import Locals
+from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_arc import Setting, moon_arc, spacecraft_arc, with_columns
-from multiarc.pipeline.build_arcs import ArcPlan, plan_arcs
+from multiarc.pipeline.build_arcs import plan_arcs
 from multiarc.pipeline.build_atmosphere import Atmospheres
 from multiarc.pipeline.build_bodies import Cast, build_cast
-from multiarc.pipeline.build_data import Share
 from multiarc.pipeline.build_forces import spacecraft_parameters
 from multiarc.pipeline.build_mappings import build_mappings
-from multiarc.pipeline.build_observations import read_observations, require_one_kind_of_data
+from multiarc.pipeline.build_observations import (
+    Observations,
+    read_observations,
+    require_one_kind_of_data,
+)
 from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.build_system import build_grid, build_system, carried_to_epoch
 from multiarc.pipeline.earlier import EarlierSolutions
@@ -32,7 +35,7 @@ from multiarc.pipeline.ground import Ground
 from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.problem import Arc, Problem, StateMapping
 from multiarc.pipeline.run_file import RunFile
-from multiarc.pipeline.schema import Run
+from multiarc.pipeline.schema.run import Run
 
 _SURVEY_POINTS = 1200
 _MOST_CUTOFFS = 500
@@ -70,7 +73,7 @@ def _build(
     shared = rules.parameter_set("", configured)
     cast = cast.with_values(shared.truth or shared.start)
 
-    inside, span = _spans(run, plans, observed.shares, mappings[None])
+    inside, span = _spans(run, observed, mappings[None])
     grid = build_grid(run, cast, kernels, inside)
     parts = (kernels, planets, files, observed, atmospheres, earlier, rules)
     setting = Setting(run, cast, grid, *parts, covariance_only or bool(run.simulation))
@@ -78,8 +81,7 @@ def _build(
     for plan, own in zip(plans, owns, strict=True):
         with located(f"arc {plan.name}"):
             arcs.append(spacecraft_arc(setting, plan, own, mappings[plan.name]))
-    flown = {plan.name for plan in plans}
-    arcs += [moon_arc(n, setting, own) for n, own in observed.shares.items() if n not in flown]
+    arcs += [moon_arc(name, setting) for name in observed.moon_arcs]
     with located("cutoffs"):
         cutoffs = _cutoffs(run, arcs)
     rules.finish()
@@ -138,15 +140,16 @@ def _cutoffs(run: Run, arcs: Sequence[Arc]) -> tuple[float, ...]:
 
 def _spans(
     run: Run,
-    plans: Sequence[ArcPlan],
-    shares: dict[str, list[Share]],
+    observed: Observations,
     mappings: Sequence[StateMapping],
 ) -> tuple[float, tuple[float, float]]:
     """A time that has data, and what the ephemeris covers: all arcs, and system.start to stop."""
+    plans, shares = observed.plans, observed.shares
     times = [plan.origin + end for plan in plans for end in (plan.start, plan.stop)]
     times += [
         share.samples.times.et[end] for own in shares.values() for share in own for end in (0, -1)
     ]
+    times += [et[end] for own in observed.gathered.values() for et in own.needed for end in (0, -1)]
     times += [time for one in mappings for time in one.origin + one.seconds]
     for key in ("start", "stop"):
         if text := getattr(run.system, key):
@@ -161,7 +164,7 @@ def _survey(
     cast: Cast, grid: Grid, span: tuple[float, float], arcs: Sequence[Arc]
 ) -> tuple[tuple[str, ...], Ints]:
     """The moons that are flown past, or else those that are observed, and where to report them."""
-    passed = {arc.encounter.body for arc in arcs if arc.encounter}
+    passed = {encounter.body for arc in arcs for encounter in arc.encounters}
     observed = {series.target for arc in arcs for series, _ in arc.series}
     bodies = tuple(name for name in cast.moving_names if name in (passed or observed))
     first, last = np.ceil((span[0] - grid.origin) / grid.step), (span[1] - grid.origin) // grid.step

@@ -1,49 +1,33 @@
-"""What a spacecraft does in an arc: its impulses, thrusters and stochastic accelerations."""
+"""What a spacecraft does in an arc: its maneuvers, thrusters and stochastic accelerations."""
 
 import functools
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from multiarc.astro.time import canonical_scale
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
-from multiarc.dynamics.atmosphere import Atmosphere
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.forces import stochastic
-from multiarc.dynamics.forces.base import Force
 from multiarc.dynamics.forces.thrusters import Thrusters, batched
-from multiarc.dynamics.impulses import IMPULSE_UNIT, Impulse
 from multiarc.errors import InputError, located
-from multiarc.estimation.parameters import Correlation, Parameter
 from multiarc.formats.thrust_table import read_thrust_table
+from multiarc.pipeline.arc_models import Locals, with_prior
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_attitude import Attitudes
 from multiarc.pipeline.build_bodies import require_plain_name
+from multiarc.pipeline.build_maneuvers import add_maneuver, add_small_forces, on_three_axes
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.schema import ImpulseSection, StochasticSection, ThrustersSection
+from multiarc.pipeline.schema.arcs import StochasticSection, ThrustersSection
 
 _MOST_BATCHES, _MOST_THRUST_BATCHES = 1000, 20_000
-
-
-@dataclass
-class Locals:
-    """An arc's own models, and their parameters as they declare them."""
-
-    forces: list[Force] = field(default_factory=list)
-    atmospheres: list[Atmosphere] = field(default_factory=list)
-    impulses: list[Impulse] = field(default_factory=list)
-    parameters: list[Parameter] = field(default_factory=list)
-    correlations: list[Correlation] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    # Whether a file that they read says that it is simulated.
-    simulated: bool = False
 
 
 def add_activity(plan: ArcPlan, attitudes: Attitudes, files: InputFiles, own: Locals) -> None:
     taken = [*STATE_AXES, "state", "position", "velocity", "offset"]
     builders = {
-        "impulses": _impulse,
+        "maneuvers": add_maneuver,
+        "small_forces": functools.partial(add_small_forces, files),
         "thrusters": functools.partial(_thrusters, files),
         "stochastic": _stochastic,
     }
@@ -58,28 +42,6 @@ def add_activity(plan: ArcPlan, attitudes: Attitudes, files: InputFiles, own: Lo
             if table.enabled:
                 with located(f"{key}.{name}"):
                     build(f"{plan.name}.{plan.spacecraft}.{name}", table, plan, attitudes, own)  # type: ignore[operator]
-
-
-def _impulse(
-    name: str, section: ImpulseSection, plan: ArcPlan, attitudes: Attitudes, own: Locals
-) -> None:
-    if section.time is None:
-        raise InputError("the key 'time' is missing")
-    seconds = plan.seconds(section.time)
-    if not plan.start < seconds < plan.stop:
-        raise InputError(f"the time '{section.time}' is not inside the arc")
-    if len(section.sigma) not in (0, 1, 3):
-        raise InputError("sigma: expected one quantity, or one for each axis")
-    impulse = Impulse(name, seconds, attitudes.during(seconds, seconds, section.axes))
-    own.impulses.append(impulse)
-    for axis, (key, text) in enumerate(zip(impulse.parameter_names, section.delta_v, strict=True)):
-        with located("sigma"):
-            sigmas = [positive_quantity(size, IMPULSE_UNIT) for size in section.sigma]
-        with located("delta_v"):
-            value, sigma = quantity(text, IMPULSE_UNIT), (sigmas * 3)[axis] if sigmas else None
-        own.parameters.append(
-            Parameter(key, IMPULSE_UNIT, value, sigma, "solve" if sigma else "fixed", (name,))
-        )
 
 
 def _thrusters(
@@ -119,11 +81,7 @@ def _thrusters(
         sigma = positive_quantity(section.sigma, DIMENSIONLESS) if section.sigma else None
     force = Thrusters(name, edges, steady, attitudes.during(edges[0], edges[-1], section.axes))
     own.forces.append(force)
-    own.parameters.append(
-        Parameter(
-            force.parameter_names[0], DIMENSIONLESS, 1.0, sigma, "solve" if sigma else "fixed"
-        )
-    )
+    own.parameters.append(with_prior(force.parameter_names[0], DIMENSIONLESS, 1.0, sigma))
 
 
 def _stochastic(
@@ -131,7 +89,7 @@ def _stochastic(
 ) -> None:
     starts: list[float] = []
     stops: list[float] = []
-    sigmas: list[float] = []
+    sigmas: list[list[float]] = []
     reached = -math.inf
     for number, part in enumerate(section.batches, 1):
         with located(f"entry {number} of batches"):
@@ -142,7 +100,7 @@ def _stochastic(
                     "must run forward, and start where the previous one stops or later"
                 )
             sigma = part.sigma or section.sigma
-            if sigma is None:
+            if not sigma:
                 raise InputError("the key 'sigma' is missing")
             # One schedule can serve arcs of any length, as it is cut to each.
             reached, start, stop = stop, max(start, plan.start), min(stop, plan.stop)
@@ -155,7 +113,7 @@ def _stochastic(
             edges = [start + k * length for k in range(count)]
             starts += edges
             stops += [*edges[1:], stop]
-            sigmas += [positive_quantity(sigma, stochastic.UNIT)] * count
+            sigmas += [on_three_axes(sigma, stochastic.UNIT)] * count
     if not starts:
         raise InputError("no batch falls inside the arc")
     with located("correlation_time"):

@@ -21,7 +21,8 @@ from multiarc.pipeline.build_bodies import Cast
 from multiarc.pipeline.build_radar import build_surface, platform_for, radar_subject
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.schema import AltimetrySection, Run
+from multiarc.pipeline.schema.data import AltimetrySection
+from multiarc.pipeline.schema.run import Run
 
 _MOST_RECORDS = 1_000_000
 # Bursts are a second or more apart, and their times are printed to a millisecond.

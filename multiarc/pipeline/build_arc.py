@@ -8,32 +8,38 @@ import numpy as np
 
 from multiarc.astro.spk import Ephemerides
 from multiarc.astro.table import Grid
-from multiarc.dynamics.bodies import state_names, state_parameters
+from multiarc.astro.units import positive_quantity
+from multiarc.dynamics.bodies import BARYCENTER, state_names, state_parameters
 from multiarc.dynamics.collocation import Panels
 from multiarc.dynamics.given_trajectory import panels_through
+from multiarc.dynamics.maneuvers import Impulse
 from multiarc.dynamics.moon_offset import MoonOffset
-from multiarc.dynamics.spacecraft import Spacecraft
+from multiarc.dynamics.spacecraft import Release, Spacecraft
 from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import system_parameters
 from multiarc.errors import InputError, located, some_of, suggestion
 from multiarc.estimation.parameters import Parameter
-from multiarc.pipeline.build_activity import Locals, add_activity
+from multiarc.pipeline.arc_models import Locals
+from multiarc.pipeline.build_activity import add_activity
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_atmosphere import Atmospheres
 from multiarc.pipeline.build_attitude import Attitudes
 from multiarc.pipeline.build_bodies import Cast, flyby_body
 from multiarc.pipeline.build_data import Share
 from multiarc.pipeline.build_forces import natural_forces
+from multiarc.pipeline.build_maneuvers import mass_before
 from multiarc.pipeline.build_mappings import b_plane_pole
 from multiarc.pipeline.build_observations import Observations
 from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.build_spacecraft import build_spacecraft
 from multiarc.pipeline.earlier import EarlierSolutions
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.problem import Arc, Encounter, ParameterSet, StateMapping
-from multiarc.pipeline.schema import Run
+from multiarc.pipeline.problem import Arc, Encounter, ParameterSet, Probe, StateMapping
+from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.schema.arcs import ArcSection, FlightSection, ReleaseSection
+from multiarc.pipeline.schema.run import Run
 
-_MOST_EXPOSED = 3000
+_MOST_EXPOSED, _MOST_OEM_STATES = 3000, 200_000
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,17 @@ def spacecraft_arc(
     shares, data = setting.observed.shares.get(plan.name, []), setting.observed.gathered[plan.name]
     if orbit == "true" and not setting.is_simulation:
         raise InputError('orbit = "true" applies only to a simulation')
+    models = [
+        k
+        for k in ("maneuvers", "small_forces", "thrusters", "stochastic")
+        if getattr(plan.section, k)
+    ]
+    if orbit in ("spk", "data") and models:
+        own.notes.append(
+            f'Arcs with orbit = "{orbit}" are not flown, so their {some_of(models)} do nothing.'
+        )
+    if orbit != "integrated" and plan.section.releases:
+        raise InputError('releases need orbit = "integrated"')
     crafts = _flown(setting, plan, own, shares) if orbit in ("integrated", "true") else ()
     offsets = tuple(_moon_offsets(setting, plan, own))
     declared = {p.name: p for p in (*own.parameters, *data.locals)}
@@ -73,13 +90,16 @@ def spacecraft_arc(
     tied = {name for name in moving if data.sightings}
     parameters.sort(key=lambda parameter: parameter.name in tied)
     known = rules.parameter_set(plan.name, parameters, own.correlations)
-    passes = plan.flyby and orbit != "data"
+    with located("oem_every"):
+        every = plan.section.oem_every and positive_quantity(plan.section.oem_every, "s")
+        if every and (plan.stop - plan.start) / every > _MOST_OEM_STATES:
+            raise InputError(f"gives more than {_MOST_OEM_STATES} states")
     return Arc(
         plan.name,
         plan.origin,
         setting.grid.nodes_for_span(plan.origin + plan.start, plan.origin + plan.stop),
         crafts,
-        Encounter(plan.spacecraft, flyby_body(run), b_plane_pole(run)) if passes else None,
+        tuple(_encounters(run, plan)),
         (*(pair for share in shares for pair in share.series(plan.origin)), *data.series),
         known,
         tuple(own.atmospheres),
@@ -87,16 +107,25 @@ def spacecraft_arc(
         tuple(data.sightings),
         offsets,
         {plan.spacecraft: _from_kernels(setting, plan)} if orbit == "spk" else {},
+        craft=plan.spacecraft,
+        probes=tuple(_relays(run, plan)),
+        oem_every=every or None,
+        happenings={} if run.cutoffs.future_maneuvers else own.happenings,
         flown_once=orbit == "true",
         exposed={name: 0 for name in known.solved if name in tied},
     )
 
 
-def moon_arc(name: str, setting: Setting, shares: Sequence[Share]) -> Arc:
-    et = np.concatenate([share.samples.times.et for share in shares])
+def moon_arc(name: str, setting: Setting) -> Arc:
+    shares, data = setting.observed.shares.get(name, []), setting.observed.gathered[name]
+    et = np.concatenate([*(share.samples.times.et for share in shares), *data.needed])
     origin, nodes = float(np.round(et.min())), setting.grid.nodes_for_times(et)
-    series = tuple(pair for share in shares for pair in share.series(origin))
-    return Arc(name, origin, nodes, (), None, series, setting.rules.parameter_set(name, []))
+    series = [pair for share in shares for pair in share.series(origin)]
+    # These were counted from J2000, as the arc's origin was not yet known.
+    series += [
+        (dataclasses.replace(one, seconds=one.seconds - origin), w) for one, w in data.series
+    ]
+    return Arc(name, origin, nodes, (), (), tuple(series), setting.rules.parameter_set(name, []))
 
 
 def with_columns(arcs: Sequence[Arc], system: System, shared: ParameterSet) -> list[Arc]:
@@ -131,16 +160,102 @@ def with_columns(arcs: Sequence[Arc], system: System, shared: ParameterSet) -> l
 def _flown(
     setting: Setting, plan: ArcPlan, own: Locals, shares: Sequence[Share]
 ) -> tuple[Spacecraft, ...]:
-    run, cast = setting.run, setting.cast
-    attitudes = Attitudes(run, cast, plan, setting.planets, setting.files)
-    own.forces += natural_forces(run, cast, plan, attitudes)
+    _add_models(setting, plan, own)
+    crafts = [
+        build_spacecraft(
+            setting.run, setting.cast, plan, own, shares, setting.kernels, setting.earlier
+        )
+    ]
+    for name, section in plan.section.releases.items():
+        with located(f"releases.{name}"):
+            crafts.append(_released(setting, plan, crafts[0], name, section, own))
+    return tuple(crafts)
+
+
+def _add_models(setting: Setting, plan: ArcPlan, own: Locals) -> None:
+    attitudes = Attitudes(setting.run, setting.cast, plan, setting.planets, setting.files)
+    own.forces += natural_forces(setting.run, setting.cast, plan, attitudes)
     for drag, declared in setting.atmospheres.drags(plan):
         own.forces.append(drag)
         own.parameters += declared
-        own.atmospheres += [drag.atmosphere] * drag.atmosphere.name.startswith(f"{plan.name}.")
+        is_new = all(drag.atmosphere.name != known.name for known in own.atmospheres)
+        if is_new and drag.atmosphere.name.startswith(f"{plan.name}."):
+            own.atmospheres.append(drag.atmosphere)
     add_activity(plan, attitudes, setting.files, own)
     own.notes += attitudes.notes
-    return (build_spacecraft(run, cast, plan, own, shares, setting.kernels, setting.earlier),)
+
+
+def _released(
+    setting: Setting,
+    plan: ArcPlan,
+    carrier: Spacecraft,
+    name: str,
+    section: ReleaseSection,
+    own: Locals,
+) -> Spacecraft:
+    wanted = f"{carrier.owner}.{section.maneuver}."
+    found = [
+        e
+        for e in carrier.events
+        if isinstance(e, Impulse) and e.parameter_names[0].startswith(wanted)
+    ]
+    if section.maneuver not in plan.section.maneuvers or not found or found[0].delay:
+        raise InputError("maneuver must name one of the arc's, with no thrust and no time_sigma")
+    flight = ArcSection(
+        atmosphere=plan.section.atmosphere,
+        **{key: getattr(section, key) for key in FlightSection.model_fields},
+    )
+    free = dataclasses.replace(plan, spacecraft=name, section=flight, start=found[0].seconds)
+    left = mass_before(plan, np.nextafter(free.start, np.inf))
+    models = dataclasses.replace(own, forces=[], events=[])
+    _add_models(setting, free, models)
+    own.simulated |= models.simulated
+    floor = None
+    if section.entry_altitude:
+        with located("entry_altitude"):
+            index = setting.cast.member_names.index(flyby_body(setting.run))
+            floor = (
+                index,
+                setting.cast.bodies[index].radius_km
+                + positive_quantity(section.entry_altitude, "km"),
+            )
+    times = (plan.origin, free.start, plan.stop, free.start)
+    release = Release(carrier.name, found[0], left / free.mass_kg())
+    number, owner = setting.run.spacecraft[name].naif_id, f"{plan.name}.{name}"
+    return Spacecraft(
+        name,
+        number,
+        owner,
+        *times,
+        None,
+        tuple(models.forces),
+        tuple(models.events),
+        release,
+        floor,
+    )
+
+
+def _encounters(run: Run, plan: ArcPlan) -> Iterator[Encounter]:
+    """The catalogue's flybys inside the arc, and the run file's own."""
+    wanted = {f.name: (flyby_body(run), f.et - plan.origin) for f in plan.passed}
+    for name, section in plan.section.encounters.items():
+        with located(f"encounters.{name}"):
+            body = Objects(run).center(section.body)
+            wanted[name] = body, plan.seconds(section.time) if section.time else None  # type: ignore[assignment]
+            if body == BARYCENTER:
+                raise InputError("body must be the planet or a moon")
+    for name, (body, near) in wanted.items() if plan.section.orbit != "data" else ():
+        yield Encounter(name, plan.spacecraft, body, near, b_plane_pole(run, body, plan.origin))
+
+
+def _relays(run: Run, plan: ArcPlan) -> Iterator[Probe]:
+    for name, section in plan.section.releases.items():
+        with located(f"releases.{name}.relay"):
+            seconds = np.array([plan.seconds(text) for text in section.relay])
+            if np.any((seconds < plan.start) | (seconds > plan.stop)):
+                raise InputError("a time is outside the arc")
+        body = flyby_body(run) if section.entry_altitude else run.system.planet
+        yield Probe(name, seconds, b_plane_pole(run, body, plan.origin))
 
 
 def _held(parameter: Parameter) -> Parameter:

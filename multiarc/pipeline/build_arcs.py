@@ -11,7 +11,8 @@ from multiarc.errors import InputError, located, suggestion
 from multiarc.formats.flyby_catalog import Flyby, read_flyby_catalog
 from multiarc.pipeline.build_bodies import require_plain_name
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.schema import ArcSection, Run, merged
+from multiarc.pipeline.schema.arcs import ArcSection
+from multiarc.pipeline.schema.run import Run, merged
 
 _LOOKS_LIKE_DATE = re.compile(r"\s*\d+[-/ ]\w+[-/ ]?\d")
 
@@ -30,6 +31,13 @@ class ArcPlan:
     origin: float
     start: float
     stop: float
+    # The catalogue's flybys that fall inside it.
+    passed: tuple[Flyby, ...] = ()
+
+    @property
+    def crafts(self) -> tuple[str, ...]:
+        """Its spacecraft, and those that it releases."""
+        return (self.spacecraft, *self.section.releases)
 
     def seconds(self, text: str) -> float:
         """A time or an offset, as seconds from the origin."""
@@ -42,10 +50,10 @@ class ArcPlan:
             return positive_quantity(self.section.mass, "kg")
 
     def data_gaps(self) -> Iterator[tuple[float, float]]:
-        """The middle and the length of each time around an impulse whose tracking is left out."""
-        for name, kick in self.section.impulses.items():
+        """The middle and the length of each time around a maneuver whose tracking is left out."""
+        for name, kick in self.section.maneuvers.items():
             if kick.enabled and kick.time and kick.data_gap:
-                with located(f"arc {self.name}: impulses.{name}"):
+                with located(f"arc {self.name}: maneuvers.{name}"):
                     yield self.seconds(kick.time), positive_quantity(kick.data_gap, "s")
 
 
@@ -113,7 +121,11 @@ def _plan(run: Run, name: str, catalog: dict[str, Flyby]) -> ArcPlan:
         stop = _seconds(section.stop, origin)
         if stop <= start:
             raise InputError("must be later than start")
-    return ArcPlan(name, section, section.spacecraft, flyby, origin, start, stop)
+    for craft in section.releases:
+        if craft not in run.spacecraft or craft == section.spacecraft:
+            raise InputError(f"releases: there is no other [spacecraft.{craft}]")
+    passed = tuple(f for f in catalog.values() if start < f.et - origin < stop or f is flyby)
+    return ArcPlan(name, section, section.spacecraft, flyby, origin, start, stop, passed)
 
 
 def date_span(start: str | None, stop: str | None) -> tuple[float, float]:

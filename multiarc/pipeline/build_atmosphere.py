@@ -19,7 +19,8 @@ from multiarc.formats.density_table import read_density_table
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_bodies import Cast, flyby_body
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.schema import AtmosphereSection, Run
+from multiarc.pipeline.schema.bodies import AtmosphereSection
+from multiarc.pipeline.schema.run import Run
 
 _MOST_LAYERS = 50
 # A layer spans this many times the Doppler noise in drag delta-V (Boone 2015, section 3).

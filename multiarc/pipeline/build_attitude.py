@@ -25,7 +25,8 @@ from multiarc.measurements.sky import EARTH_ID
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_bodies import Cast, flyby_body
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.schema import Axes, Run
+from multiarc.pipeline.schema.base import Axes
+from multiarc.pipeline.schema.run import Run
 
 if TYPE_CHECKING:
     from multiarc.astro.ck import AttitudeKernels

@@ -27,7 +27,8 @@ from multiarc.dynamics.rotation import ROTATION_UNITS, TERM_KEYS, Rotation
 from multiarc.dynamics.weak_forces import MIGRATION_UNIT
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Parameter, Values
-from multiarc.pipeline.schema import BodySection, RotationSection, Run, TermSection
+from multiarc.pipeline.schema.bodies import BodySection, RotationSection, TermSection
+from multiarc.pipeline.schema.run import Run
 
 # Beyond this, unnormalised coefficients are too small for a float64.
 _HIGHEST_UNNORMALIZED_DEGREE = 80

@@ -24,7 +24,8 @@ from multiarc.pipeline.build_bodies import require_plain_name
 from multiarc.pipeline.files import InputFiles, open_kernels
 from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.read_states import Objects, Samples, format_of, read_samples
-from multiarc.pipeline.schema import DataSection, Run
+from multiarc.pipeline.schema.data import DataSection
+from multiarc.pipeline.schema.run import Run
 
 _MOST_SAMPLES = 2_000_000
 
@@ -89,7 +90,7 @@ def deal_data(
                 if samples.target in run.spacecraft:
                     parts = dict(_by_arc(samples[inside], section, plans, ledger))
                 else:
-                    parts = {_own_arc(section.arc or name, plans): samples[inside]}
+                    parts = {own_arc(section.arc or name, plans): samples[inside]}
                 for arc, part in parts.items():
                     if len(part.times):
                         shares[arc].append(Share(name, section, part))
@@ -116,7 +117,7 @@ def _check(section: DataSection) -> None:
         raise InputError('velocity_sigma needs type = "state"')
 
 
-def _own_arc(name: str, plans: Sequence[ArcPlan]) -> str:
+def own_arc(name: str, plans: Sequence[ArcPlan]) -> str:
     require_plain_name(name)
     if any(plan.name == name for plan in plans):
         raise InputError(f"a moon's data need an arc of their own, but '{name}' is a spacecraft's")
@@ -128,7 +129,7 @@ def _by_arc(
 ) -> Iterator[tuple[str, Samples]]:
     if section.arc:
         raise InputError("'arc' applies only to a moon's data; a spacecraft's are dealt by time")
-    own = [plan for plan in plans if plan.spacecraft == samples.target]
+    own = [plan for plan in plans if samples.target in plan.crafts]
     owners = deal_by_time(samples.times.et, section, own, ledger)
     return ((plan.name, samples[owners == number]) for number, plan in enumerate(own))
 
@@ -154,7 +155,7 @@ def _sampled(
     with opened as source:
         for target in dict.fromkeys(map(objects.target, section.target)):
             if target in run.spacecraft:
-                own = [plan for plan in plans if plan.spacecraft == target]
+                own = [plan for plan in plans if target in plan.crafts]
                 spans = [
                     (max(p.origin + p.start, span[0]), min(p.origin + p.stop, span[1])) for p in own
                 ]

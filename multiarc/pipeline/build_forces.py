@@ -17,7 +17,7 @@ from multiarc.measurements.sky import SUN_ID
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_attitude import Attitudes
 from multiarc.pipeline.build_bodies import Cast
-from multiarc.pipeline.schema import Run
+from multiarc.pipeline.schema.run import Run
 
 
 def spacecraft_parameters(run: Run) -> Iterator[Parameter]:

@@ -27,7 +27,8 @@ from multiarc.pipeline.build_radar import platform_for, radar_subject
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.problem import LandmarkSet, Sightings
-from multiarc.pipeline.schema import LandmarksSection, Run
+from multiarc.pipeline.schema.data import LandmarksSection
+from multiarc.pipeline.schema.run import Run
 
 
 def deal_landmarks(

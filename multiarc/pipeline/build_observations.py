@@ -9,17 +9,22 @@ from multiarc.astro.time import format_span
 from multiarc.errors import InputError, located
 from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_altimetry import deal_altimetry
+from multiarc.pipeline.build_angles import deal_angles
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_continuity import add_continuity
 from multiarc.pipeline.build_data import Share, deal_data
 from multiarc.pipeline.build_landmarks import deal_landmarks
+from multiarc.pipeline.build_pictures import deal_pictures
 from multiarc.pipeline.build_tracking import build_tracking
+from multiarc.pipeline.build_vlbi import deal_vlbi
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.find_passes import find_passes
 from multiarc.pipeline.ground import Ground
 from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.problem import LandmarkSet
-from multiarc.pipeline.schema import DataSection, Run
+from multiarc.pipeline.schema.data import DataSection
+from multiarc.pipeline.schema.run import Run
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Observations:
     """`shares` and `gathered` are by arc, and `ledgers` by data set. `plans` are the arcs kept."""
 
     plans: list[ArcPlan]
+    moon_arcs: list[str]
     shares: dict[str, list[Share]]
     gathered: dict[str, ArcData]
     landmarks: list[LandmarkSet]
@@ -64,6 +70,14 @@ def read_observations(
     gathered: dict[str, ArcData] = defaultdict(ArcData)
     for plan in plans:
         build_tracking(run, plan, passes.get(plan.name, []), ground, gathered[plan.name])
+    for name in run.pictures:
+        with located(keys[name]):
+            ledgers[name] = deal_pictures(run, name, cast, plans, ground, files, gathered)
+    for name in (*run.angles, *run.vlbi):
+        with located(keys[name]):
+            deal = deal_angles if name in run.angles else deal_vlbi
+            ledgers[name] = deal(run, name, plans, ground, files, gathered)
+    for plan in plans:
         if plan.section.orbit == "data" and (plan.name in shares or gathered[plan.name].series):
             raise InputError(f'arc {plan.name}: with orbit = "data", it can have only radar data')
     for name in run.altimetry:
@@ -89,9 +103,12 @@ def read_observations(
     for name, ledger in ledgers.items():
         with located(keys[name]):
             ledger.require_use()
-    for name, count in Counter(n.lower() for n in {*shares, *(p.name for p in kept)}).items():
+    add_continuity(run, kept, gathered)
+    flown = {plan.name for plan in plans}
+    of_moons = [name for name in dict.fromkeys([*shares, *gathered]) if name not in flown]
+    for name, count in Counter(n.lower() for n in (*of_moons, *(p.name for p in kept))).items():
         if count > 1:
             raise InputError(f"two arcs are named '{name}', apart from letter case")
     lists = [one.notes for one in ledgers.values()] + [one.notes for one in gathered.values()]
     notes = [note for listed in (ground.notes, *lists) for note in listed]
-    return Observations(kept, shares, gathered, sets, ledgers, notes)
+    return Observations(kept, of_moons, shares, gathered, sets, ledgers, notes)

@@ -11,7 +11,7 @@ from multiarc.errors import InputError, located, some_of, suggestion
 from multiarc.estimation.parameters import Correlation, Parameter, correlation_root, priors_of
 from multiarc.pipeline.earlier import EarlierSolutions
 from multiarc.pipeline.problem import ParameterSet, random_stream
-from multiarc.pipeline.schema import ParameterSection, PriorSection, Run, SimulationSection
+from multiarc.pipeline.schema.run import ParameterSection, PriorSection, Run, SimulationSection
 
 
 class Selector:

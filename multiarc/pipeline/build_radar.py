@@ -18,7 +18,9 @@ from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_bodies import Cast, flyby_body
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.read_states import Objects
-from multiarc.pipeline.schema import HeightsSection, RadarSection, Run
+from multiarc.pipeline.schema.bodies import HeightsSection
+from multiarc.pipeline.schema.data import RadarSection
+from multiarc.pipeline.schema.run import Run
 
 
 def radar_subject(

@@ -11,13 +11,13 @@ from multiarc.astro.spk import Ephemerides
 from multiarc.dynamics.bodies import BARYCENTER, state_parameters
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.errors import InputError, located, suggestion
-from multiarc.pipeline.build_activity import Locals
+from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_bodies import Cast, read_state
 from multiarc.pipeline.build_data import Share
 from multiarc.pipeline.earlier import EarlierSolutions
 from multiarc.pipeline.read_states import Objects
-from multiarc.pipeline.schema import Run
+from multiarc.pipeline.schema.run import Run
 
 
 def build_spacecraft(
@@ -55,7 +55,7 @@ def build_spacecraft(
         epoch,
         None if center == BARYCENTER else cast.member_names.index(center),
         tuple(own.forces),
-        tuple(own.impulses),
+        tuple(own.events),
     )
 
 
@@ -69,9 +69,12 @@ def _initial_state(
 ) -> tuple[float, str, Floats]:
     """The epoch in seconds from the origin, the centre, and the J2000 state."""
     section, objects = plan.section, Objects(run)
-    with_velocity = [s.samples for s in shares if not np.isnan(s.samples.values[0]).any()]
+    flown = [share.samples for share in shares if share.samples.target == plan.spacecraft]
+    with_velocity = [samples for samples in flown if not np.isnan(samples.values[0]).any()]
     source = section.state or ["data" if with_velocity else "catalog"]
-    if source in (["data"], ["catalog"]) and (section.epoch or section.center):
+    if source in (["data"], ["catalog"]) and (
+        section.center or (section.epoch and source != ["data"])
+    ):
         raise InputError(
             f'epoch and center need state = "kernels" or six numbers, not "{source[0]}"'
         )
@@ -79,8 +82,10 @@ def _initial_state(
         if not with_velocity:
             raise InputError('state = "data" needs data with velocities')
         samples = with_velocity[0]
-        state = (samples.values[0].reshape(2, 3) @ from_j2000(samples.frame)).ravel()
-        epoch = float(np.clip(samples.times.since(plan.origin)[0], plan.start, plan.stop))
+        seconds = samples.times.since(plan.origin)
+        row = np.argmin(np.abs(seconds - _epoch(plan)))
+        state = (samples.values[row].reshape(2, 3) @ from_j2000(samples.frame)).ravel()
+        epoch = float(np.clip(seconds[row], plan.start, plan.stop))
         return epoch, samples.center, state
     if source == ["catalog"]:
         if not (run.flybys and plan.flyby) or plan.flyby.state is None:

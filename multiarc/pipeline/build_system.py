@@ -18,7 +18,7 @@ from multiarc.dynamics.system_partials import chained_partials, window
 from multiarc.dynamics.weak_forces import weak_forces
 from multiarc.errors import InputError, PropagationError, located
 from multiarc.pipeline.build_bodies import Cast
-from multiarc.pipeline.schema import Run
+from multiarc.pipeline.schema.run import Run
 
 # Seen from a giant planet, the Sun and the other planets are smooth over many days.
 _PERTURBER_STEP_S = 4 * DAY_S

@@ -10,7 +10,6 @@ from multiarc.astro.units import positive_quantity
 from multiarc.errors import located
 from multiarc.estimation.parameters import Parameter
 from multiarc.measurements.base import Model, Series
-from multiarc.measurements.cards import Card
 from multiarc.measurements.corrections.base import Link
 from multiarc.measurements.doppler import CoherentDoppler, OneWayDoppler, as_range_rate
 from multiarc.measurements.ranging import SequentialRange
@@ -19,7 +18,8 @@ from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.find_passes import Pass
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.schema import SIGMA_KEYS, Run
+from multiarc.pipeline.schema.data import SIGMA_KEYS
+from multiarc.pipeline.schema.run import Run
 
 
 def build_tracking(
@@ -73,12 +73,6 @@ def _link(run: Run, plan: ArcPlan, found: Pass, ground: Ground) -> Link:
         records.times.et[-1] + channel.count_s,
     )
 
-    def applies(card: Card) -> bool:
-        ours = card.spacecraft in (None, run.spacecraft[plan.spacecraft].naif_id)
-        return (
-            ours and card.start <= last and card.stop >= first and any(map(card.serves, stations))
-        )
-
     return Link(
         sky,
         plan.spacecraft,
@@ -90,7 +84,7 @@ def _link(run: Run, plan: ArcPlan, found: Pass, ground: Ground) -> Link:
         channel.kind == "range",
         channel.receive_delay_s,
         channel.transmit_delay_s,
-        tuple(filter(applies, ground.cards)),
+        ground.cards_for(stations, run.spacecraft[plan.spacecraft].naif_id, (first, last)),
         ground.corrections,
     )
 

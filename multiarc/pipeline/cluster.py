@@ -64,6 +64,9 @@ def wait_for_workers(client: Client) -> None:
 
     async def started(cluster: LocalCluster) -> None:
         await cluster
+        # That hides a failure which came earlier.
+        for worker in list(cluster.workers.values()):
+            await worker
 
     try:
         if isinstance(client.cluster, LocalCluster):

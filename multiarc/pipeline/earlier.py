@@ -18,7 +18,7 @@ from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_bodies import Cast
 from multiarc.pipeline.build_system import moons_at_epoch
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.schema import PriorSection, Run
+from multiarc.pipeline.schema.run import PriorSection, Run
 from multiarc.pipeline.store import STORE_NAME, Group, arc_path, read_group, read_header
 
 

@@ -29,7 +29,8 @@ from multiarc.pipeline.read_tracking import (
     read_tracking_file,
 )
 from multiarc.pipeline.schedule import scheduled
-from multiarc.pipeline.schema import Run, TrackingSection
+from multiarc.pipeline.schema.data import TrackingSection
+from multiarc.pipeline.schema.run import Run
 
 
 @dataclass(frozen=True)
@@ -225,7 +226,7 @@ class _Dealer:
             arrives = middle + sky.rough_light_time(np.array([middle + sky.base_light_time]))
             apart = np.abs(records.times.since(plan.origin) - arrives)
             clear = apart > (length + records.channel.count_s) / 2
-            self.ledger.unused["in an impulse's data gap"] += merged * int(np.sum(~clear))
+            self.ledger.unused["in a maneuver's data gap"] += merged * int(np.sum(~clear))
             records = records[clear]
         if not len(records):
             return None

@@ -7,7 +7,7 @@ import numpy as np
 from multiarc.astro.frames import to_rtn
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.estimation.consider import Errors, Pulls
-from multiarc.pipeline.arc_products import root_arrays
+from multiarc.pipeline.arc_group import root_arrays
 from multiarc.pipeline.iteration import Outcome
 from multiarc.pipeline.orbit_products import Survey
 from multiarc.pipeline.problem import Problem

@@ -69,7 +69,8 @@ def iterate(passes: Passes) -> Outcome:
 
     progress.stage("Iteration 1", len(problem.arcs))
     try:
-        start = Shared(problem.globals.start, problem.system_columns, np.zeros(0), 0.0)
+        values = problem.globals.start | passes.joint_states(problem.globals.start)
+        start = Shared(values, problem.system_columns, np.zeros(0), 0.0)
         point = solved_point(passes, *passes.evaluate(start, None))
     except PropagationError as error:
         raise InputError(f"with the starting values, {error}") from None

@@ -19,7 +19,7 @@ from multiarc.pipeline.passes import Evaluation, Passes
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
-from multiarc.pipeline.simulation import write_arc_files, write_landmark_file, write_range_files
+from multiarc.pipeline.simulation_files import write_arc_files, write_landmark_file, write_tables
 
 
 def run_job(
@@ -46,7 +46,7 @@ def run_simulation(
     for i, (arc, held) in enumerate(zip(problem.arcs, passes.arcs, strict=True)):
         inputs = (held, passes.system, flown.shared, passes.chained_for(i, flown.chained), folder)
         tasks.append(graph.add("write", arc.name, write_arc_files, held, folder))
-        tasks.append(graph.add("ranges", arc.name, write_range_files, *inputs))
+        tasks.append(graph.add("tables", arc.name, write_tables, *inputs))
     for known, held in zip(problem.landmarks, passes.landmarks, strict=True):
         tasks.append(graph.add("sightings", known.name, write_landmark_file, held, folder))
     (futures,) = graph.run(tasks)
@@ -77,8 +77,10 @@ def _simulate(passes: Passes) -> Evaluation | None:
         return None
     passes.progress.stage("Simulating observations", len(problem.arcs))
     # The truth needs no partials.
-    truth = Shared(problem.globals.truth or problem.globals.start, (), np.zeros(0), 0.0)
+    values = problem.globals.truth or problem.globals.start
     try:
+        values.update(passes.joint_states(values, true=True))
+        truth = Shared(values, (), np.zeros(0), 0.0)
         return passes.simulate(truth, problem.seed)
     except PropagationError as error:
         raise InputError(f"with the true values, {error}") from None

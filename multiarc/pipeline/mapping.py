@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.astro.bplane import b_plane, b_plane_partials, error_ellipse
-from multiarc.astro.frames import from_j2000, to_rtn, unit
+from multiarc.astro.bplane import b_plane, b_plane_partials
+from multiarc.astro.frames import from_j2000, to_rtn
 from multiarc.astro.time import format_time
-from multiarc.dynamics.bodies import STATE_AXES, Body
+from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System
@@ -44,31 +44,6 @@ class Mapped(HoldsArrays):
         return entry
 
 
-@dataclass(frozen=True)
-class Approach(HoldsArrays):
-    """The same for a closest approach. `partials` are those of the altitude, and for a hyperbola
-    of B.T, B.R and the time."""
-
-    entry: dict[str, Any]
-    et: float
-    partials: Floats
-
-    def described(self, errors: Errors, change: Floats | None = None) -> dict[str, Any]:
-        keys, entry = ["altitude_km", "b_dot_t_km", "b_dot_r_km", "time_s"], dict(self.entry)
-        moves = [] if change is None else (self.partials @ change).tolist()
-        shifts = dict(zip(keys, moves, strict=False))
-        et = self.et + shifts.pop("time_s", 0)
-        entry |= {key: entry[key] + shift for key, shift in shifts.items()}
-        entry |= {"utc": format_time(et, "UTC", 3), "tdb": format_time(et, "TDB", 3)}
-        for prefix, root in errors.mapped(self.partials).roots().items():
-            sigmas = dict(zip(keys, np.linalg.norm(root, axis=1).tolist(), strict=False))
-            if len(root) > 1:
-                shape = ["semi_major_km", "semi_minor_km", "angle_deg"]
-                sigmas.update(zip(shape, error_ellipse(root[1:3]), strict=True))
-            entry[f"{prefix}sigma"] = sigmas
-        return entry
-
-
 def mapped_states(mapping: StateMapping, geometry: Geometry, values: Values) -> Iterator[Mapped]:
     states, partials = geometry.relative(mapping.target, mapping.center, mapping.seconds)
     for i, (seconds, state) in enumerate(zip(mapping.seconds, states, strict=True)):
@@ -81,7 +56,7 @@ def mapped_states(mapping: StateMapping, geometry: Geometry, values: Values) -> 
                 ["km", "km", "s"],
             )
             gm = f"{mapping.center}.gm"
-            found = _in_b_plane(state, partials[i], gm, mapping.pole, geometry, values)
+            found = in_b_plane(state, partials[i], gm, mapping.pole, geometry, values)
             truth = None if truth is None else b_plane(truth, values[gm], mapping.pole)
         else:
             is_rtn = mapping.frame == RTN
@@ -114,25 +89,7 @@ def mapped_bodies(
     return list(mapped_states(mapping, geometry, shared.values))
 
 
-def approach(
-    craft: str, body: Body, seconds: float, pole: Floats, geometry: Geometry, values: Values
-) -> Approach:
-    (state,), (partials,) = geometry.relative(craft, body.name, np.array([seconds]))
-    plane = _in_b_plane(state, partials, body.gm, pole, geometry, values)
-    entry: dict[str, Any] = {
-        "body": body.name,
-        "utc": None,
-        "tdb": None,
-        "altitude_km": float(np.linalg.norm(state[:3]) - body.radius_km),
-        "speed_km_s": float(np.linalg.norm(state[3:])),
-        "b_dot_t_km": float(plane[0][0]) if plane else None,
-        "b_dot_r_km": float(plane[0][1]) if plane else None,
-    }
-    rows = np.vstack([unit(state[:3]) @ partials[:3], *(plane[1] if plane else ())])
-    return Approach(entry, geometry.origin + seconds, rows)
-
-
-def _in_b_plane(
+def in_b_plane(
     state: Floats, partials: Floats, gm: str, pole: Floats, geometry: Geometry, values: Values
 ) -> tuple[Floats, Floats] | None:
     value, by_state = (find(state, values[gm], pole) for find in (b_plane, b_plane_partials))

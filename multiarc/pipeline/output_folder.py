@@ -10,9 +10,16 @@ from pathlib import Path
 from multiarc.errors import InputError
 from multiarc.pipeline.store import STORE_NAME
 
-TRUTH_NAME, ALTERNATIVES = "truth.json", "alternatives"
+TRUTH_NAME, ALTERNATIVES, OEM_FOLDER = "truth.json", "alternatives", "oem"
 # The first leaves first and arrives last, so a folder that has it holds a single result.
-SOLUTION_FILES = ("summary.json", "report.html", "ephemeris.bsp", STORE_NAME, ALTERNATIVES)
+SOLUTION_FILES = (
+    "summary.json",
+    "report.html",
+    "ephemeris.bsp",
+    STORE_NAME,
+    ALTERNATIVES,
+    OEM_FOLDER,
+)
 
 
 def simulation_files(out: Path) -> list[str]:

@@ -12,6 +12,8 @@ from multiarc.arrays import Ints
 from multiarc.dynamics import system_partials
 from multiarc.dynamics.system import integrate_stretch, plan_stretches
 from multiarc.estimation.factor import Step
+from multiarc.estimation.parameters import Values
+from multiarc.measurements.joint import JointGap
 from multiarc.pipeline import arc_task, landmark_task
 from multiarc.pipeline.arc_task import Shared, Totals
 from multiarc.pipeline.cluster import Graph
@@ -130,6 +132,22 @@ class Passes:
         self.wait(evaluation.arcs)
         self.arcs, self.landmarks = evaluation.arcs, evaluation.tied
         return evaluation
+
+    def joint_states(self, values: Values, true: bool = False) -> dict[str, float]:
+        """The states at which arcs are joined: first guesses, or a simulation's `true` ones."""
+        arcs = enumerate(self.problem.arcs)
+        joined = [i for i, arc in arcs if any(isinstance(s.model, JointGap) for s, _ in arc.series)]
+        if not joined:
+            return {}
+        graph, shared = Graph(self.client), Shared(values, (), np.zeros(0), 0.0)
+        chained, tasks = self._add_system(graph, shared)[1], []
+        for i in joined:
+            inputs = (self.arcs[i], self.system, shared, self.chained_for(i, chained), true)
+            tasks.append(
+                graph.add("joint", self.problem.arcs[i].name, arc_task.joint_states, *inputs)
+            )
+        found = self.client.gather(graph.run(tasks)[0])
+        return {name: value for own in found for name, value in own.items()}
 
     def _add_each(
         self,

@@ -98,11 +98,25 @@ class LandmarkSet(HoldsArrays):
 
 @dataclass(frozen=True)
 class Encounter(HoldsArrays):
-    """The body whose closest approach is reported, and the J2000 pole of the B-plane's T axis."""
+    """The closest approach to `body` that is nearest to the time `near`, or else the closest.
 
+    `pole` is that of the plane which holds the B-plane's T axis.
+    """
+
+    name: str
     craft: str
     body: str
-    reference_pole: Floats
+    near: float | None
+    pole: Floats
+
+
+@dataclass(frozen=True)
+class Probe(HoldsArrays):
+    """A released spacecraft, and the times at which its carrier's pointing to it is reported."""
+
+    name: str
+    relay_seconds: Floats
+    pole: Floats
 
 
 @dataclass(frozen=True)
@@ -119,7 +133,7 @@ class Arc:
     origin: float
     nodes: Ints
     spacecraft: tuple[Spacecraft, ...]
-    encounter: Encounter | None
+    encounters: tuple[Encounter, ...]
     series: tuple[tuple[Series, Weighting], ...]
     locals: ParameterSet
     # Those whose densities are the arc's own.
@@ -130,6 +144,12 @@ class Arc:
     # Trajectories that are not flown. With `flown_once`, a simulation turns its own into these.
     given: dict[str, Panels] = field(default_factory=dict)
     flown_once: bool = False
+    # The spacecraft that the arc is about, even if it is not flown.
+    craft: str | None = None
+    probes: tuple[Probe, ...] = ()
+    oem_every: float | None = None
+    # The times of the maneuvers' parameters, if a cut-off is to hold later ones at their priors.
+    happenings: dict[str, float] = field(default_factory=dict)
     exposed: dict[str, int] = field(default_factory=dict)
     globals_used: dict[str, int] = field(default_factory=dict)
     globals_considered: dict[str, int] = field(default_factory=dict)

@@ -20,7 +20,8 @@ from multiarc.formats.states import StateTable
 from multiarc.formats.xyzv import read_xyzv
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.schema import DataSection, Run
+from multiarc.pipeline.schema.data import DataSection
+from multiarc.pipeline.schema.run import Run
 
 _READERS: dict[str, Callable[[Path, str | None], list[StateTable]]] = {
     "csv": read_csv_states,

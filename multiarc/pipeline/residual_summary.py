@@ -13,15 +13,20 @@ def residual_summary(arc: Arc, evaluated: Linearization, fit: ArcFit) -> dict[st
     linear = evaluated.linear
     by_type: dict[tuple[str, str], list[tuple[Floats, Floats]]] = {}
     details = []
-    columns = (arc.series, linear.blocks, fit.weights.scale, evaluated.correction_sizes)
-    for (series, _), block, scale, sizes in zip(*columns, strict=False):
+    columns = (
+        arc.series,
+        linear.blocks,
+        fit.weights.scale,
+        evaluated.correction_sizes,
+        evaluated.sigmas,
+    )
+    for (series, _), block, scale, sizes, sigma in zip(*columns, strict=False):
         kind, hit = series.model.observable, slice(None) if block.missed is None else ~block.missed
         whitened, first = (
-            rows[block.rows].reshape(series.sigma.shape)[hit]
-            for rows in (linear.rows[:, -1], fit.prefit)
+            rows[block.rows].reshape(sigma.shape)[hit] for rows in (linear.rows[:, -1], fit.prefit)
         )
         residuals, weight = (
-            whitened * series.sigma[hit] * kind.scale,
+            whitened * sigma[hit] * kind.scale,
             fit.weights.robust[block.rows],
         )
         distance, weight = np.linalg.norm(residuals, axis=1), weight[:: block.width][hit]
@@ -30,7 +35,7 @@ def residual_summary(arc: Arc, evaluated: Linearization, fit: ArcFit) -> dict[st
         entry |= statistics(kind.unit, distance, weight) | {
             "downweighted": int(np.sum((weight > 0) & (weight < 1))),
             "missed": len(series.seconds) - len(distance),
-            "prefit_rms": _rms(np.linalg.norm(first * series.sigma[hit] * kind.scale, axis=1)),
+            "prefit_rms": _rms(np.linalg.norm(first * sigma[hit] * kind.scale, axis=1)),
             "rms_in_stated_sigmas": _rms(whitened[weight > 0]),
             "worst_in_stated_sigmas": float(np.abs(whitened).max(initial=0)),
             "sigma_scale": float(scale),

@@ -1,5 +1,6 @@
 """Writes a finished iteration as solution.zarr, ephemeris.bsp and summary.json."""
 
+import dataclasses
 import json
 import textwrap
 from pathlib import Path
@@ -47,7 +48,10 @@ def write_results(
         for s, *own in sets
     ]
     (moon_future,), map_futures, tie_futures = graph.run([moons], maps, ties)
-    arcs = _finish_arcs(passes, point, result, store)
+    comments = [f"Written by multiarc {__version__}."]
+    comments += ["SIMULATED: fitted to simulated observations."] * problem.simulated
+    comments += ["NOT CONVERGED."] * bool(outcome.stopped_because)
+    arcs = _finish_arcs(passes, point, dataclasses.replace(result, comments=tuple(comments)), store)
     bodies = {m.name: done.result() for m, done in zip(problem.mappings, map_futures, strict=True)}
     cutoffs = at_cutoffs(passes, point, [arc.watched for arc in arcs], bodies)
 

@@ -16,7 +16,7 @@ from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Role
 from multiarc.formats.text import read_text
 from multiarc.pipeline.files import bases, examples
-from multiarc.pipeline.schema import ParameterSection, Run, merged
+from multiarc.pipeline.schema.run import ParameterSection, Run, merged
 
 _EXAMPLE_DATA_FOLDER = Path("kernels")
 

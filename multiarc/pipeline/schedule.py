@@ -22,7 +22,7 @@ from multiarc.measurements.sky import MARGIN_S, Sky
 from multiarc.measurements.stations import Station, find_station
 from multiarc.pipeline.build_arcs import ArcPlan, selected_names
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.schema import TrackingSection, WindowSection
+from multiarc.pipeline.schema.data import TrackingSection, WindowSection
 
 # Times the factors of `tracks`, this gives a frequency within each band: 7175 MHz for X up.
 _CHANNEL_HZ = 9_579_440.0

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from multiarc._version import __version__
+from multiarc.astro.frames import from_angles
 from multiarc.astro.time import format_time
 from multiarc.pipeline.arc_products import ArcProducts
 from multiarc.pipeline.iteration import Outcome
@@ -29,6 +30,8 @@ def summarize(
     products: dict[str, Any],
 ) -> dict[str, Any]:
     point, known = outcome.point, problem.globals
+    for arc, done in zip(problem.arcs, arcs, strict=True):
+        _add_pointing_errors(arc.name, done.summary, products["alternatives"])
     keys = [
         k for k in ("value", "sigma", "consider_sigma", "unit", "truth") if k in parameters.arrays
     ]
@@ -81,6 +84,20 @@ def summarize(
     }
 
 
+def _add_pointing_errors(name: str, arc: dict[str, Any], alternatives: dict[str, Any]) -> None:
+    """How far off the carrier would point, if it went by each alternative."""
+    for craft, release in arc.get("releases", {}).items():
+        for entry in release["relay"]:
+            entry["error_mrad"] = {}
+            for label, other in alternatives.items():
+                theirs = other["arcs"].get(name, {}).get("releases", {}).get(craft, {"relay": []})
+                for same in (one for one in theirs["relay"] if one["tdb"] == entry["tdb"]):
+                    a, b = from_angles(
+                        np.array([[e["ra_deg"], e["dec_deg"]] for e in (entry, same)])
+                    )
+                    entry["error_mrad"][label] = 2e3 * float(np.arcsin(np.linalg.norm(a - b) / 2))
+
+
 def _iteration(record: Iteration) -> dict[str, Any]:
     return {key: value for key, value in vars(record).items() if key != "standings"}
 
@@ -95,6 +112,10 @@ def _warnings(
 ) -> Iterator[str]:
     for name, other in products["alternatives"].items():
         yield from (f"In the alternative {name}: {warning}" for warning in other["warnings"])
+    for arc, done in zip(problem.arcs, arcs, strict=True):
+        for craft in arc.spacecraft:
+            if craft.floor and done.summary["releases"][craft.name]["entry"] is None:
+                yield f"In arc {arc.name}, {craft.name} never comes down to its entry_altitude."
     for name, found in products["landmarks"].items():
         if found["sigma_scale"] > _SUSPICIOUS_MISFIT:
             scale = found["sigma_scale"]
@@ -160,6 +181,6 @@ def digest(summary: dict[str, Any]) -> dict[str, Any]:
         "mappings",
         "landmarks",
     )
-    of_arc = ("residuals", "parameters", "closest_approach", "encounters")
+    of_arc = ("residuals", "parameters", "closest_approach", "encounters", "releases")
     arcs = {n: {k: arc[k] for k in of_arc if k in arc} for n, arc in summary["arcs"].items()}
     return {key: summary[key] for key in kept} | {"arcs": arcs}

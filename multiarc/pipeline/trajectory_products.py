@@ -1,6 +1,9 @@
 """A spacecraft's flight as it is stored: states, partials and the size of each force."""
 
+import itertools
+import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +15,12 @@ from multiarc.dynamics.forces.point_masses import PointMasses
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.dynamics.system import System
+from multiarc.estimation.consider import Errors
 from multiarc.estimation.parameters import Values
+from multiarc.formats.oem_writer import OemSegment, write_oem
+from multiarc.pipeline.output_folder import OEM_FOLDER
 from multiarc.pipeline.problem import Arc
-from multiarc.pipeline.store import Group
+from multiarc.pipeline.store import Group, safe_name
 
 _JUST_BEFORE_S = 1e-3
 
@@ -25,7 +31,7 @@ def add_trajectories(
     """Returns the largest size of each force."""
     if not arc.spacecraft:
         return {}
-    flights = [(craft, _nodes(craft, geometry)) for craft in arc.spacecraft]
+    flights = [(craft, _nodes(craft, geometry, values)) for craft in arc.spacecraft]
     sizes = [_force_sizes(craft, seconds, geometry, values) for craft, seconds in flights]
     labels = list(dict.fromkeys(label for own in sizes for label in own))
     table = np.vstack(
@@ -60,17 +66,58 @@ def add_trajectories(
 def spk_segments(arc: Arc, system: System, geometry: Geometry) -> Sequence[ChebyshevSegment]:
     segments = []
     for craft in arc.spacecraft:
-        panels = geometry.trajectories[craft.name]
+        panels = geometry.trajectory(craft.name)
         edges, series = arc.origin + panels.edges, panels.chebyshev_series()
         ends = (craft.naif_id, system.barycenter_id, (edges[0], edges[-1]))
         segments.append(ChebyshevSegment(f"{craft.name} {arc.name}", *ends, edges, series))
     return segments
 
 
-def _nodes(craft: Spacecraft, geometry: Geometry) -> Floats:
+def write_oems(
+    arc: Arc,
+    system: System,
+    geometry: Geometry,
+    values: Values,
+    errors: Errors,
+    comments: Sequence[str],
+    folder: Path,
+) -> None:
+    """One for each spacecraft, with a new segment after each impulse or edge of a burn."""
+    assert arc.oem_every
+    prefix, root = errors.roots().popitem()
+    comments = [*comments, f"The covariance is the {'consider' if prefix else 'formal'} one."]
+    center = system.names[0] + " barycenter" * (system.barycenter_id != system.bodies[0].naif_id)
+    for craft in arc.spacecraft:
+        first, last = geometry.trajectory(craft.name).edges[[0, -1]]
+        # On whole milliseconds, the printed times are exact.
+        events = [t for event in craft.events if first < (t := event.time(values)) < last]
+        edges, segments = np.unique([first, *events, last]), []
+        for start, stop in itertools.pairwise(edges):
+            start, stop = math.ceil(1e3 * start) / 1e3, math.ceil(1e3 * stop - (stop != last)) / 1e3
+            stop = min(stop, math.floor(1e3 * last) / 1e3)
+            if start < stop:
+                count = math.ceil((stop - start) / arc.oem_every)
+                seconds = np.append(start + arc.oem_every * np.arange(count), stop).round(3)
+                mapped = [
+                    geometry.partials(craft.name, part) @ root
+                    for part in np.array_split(seconds, count // 200 + 1)
+                ]
+                covariances = np.concatenate([part @ part.swapaxes(1, 2) for part in mapped])
+                segments.append(
+                    OemSegment(
+                        arc.origin + seconds, geometry.states(craft.name, seconds), covariances
+                    )
+                )
+        path = folder / OEM_FOLDER / f"{safe_name(arc.name)}-{safe_name(craft.name)}.oem"
+        write_oem(path, (craft.name, craft.naif_id), center, comments, segments)
+
+
+def _nodes(craft: Spacecraft, geometry: Geometry, values: Values) -> Floats:
     """The edges and middles of the integrator's panels, and a moment before each impulse."""
-    edges = geometry.trajectories[craft.name].edges
-    before = [max(impulse.seconds - _JUST_BEFORE_S, edges[0]) for impulse in craft.impulses]
+    edges = geometry.trajectory(craft.name).edges
+    before = [
+        np.clip(event.time(values) - _JUST_BEFORE_S, edges[0], edges[-1]) for event in craft.events
+    ]
     return np.unique(np.concatenate([edges, (edges[1:] + edges[:-1]) / 2, before]))
 
 

@@ -33,9 +33,9 @@ state = ["2085 km", "0 km", "2780 km", "0.1 km/s", "5.9 km/s", "0 km/s"]
 mass = "2250 kg"
 drag_area = "21.5 m2"
 drag_coefficient = 2.1
-impulses.before = { time = "3 h", delta_v = ["0.1 m/s", "0 m/s", "0.2 m/s"] }
-impulses.at = { time = "4 h", delta_v = ["0 m/s", "0.1 m/s", "0 m/s"] }
-impulses.after = { time = "5.5 h", delta_v = ["-0.3 m/s", "0 m/s", "0 m/s"], axes = "spacecraft" }
+maneuvers.before = { time = "3 h", delta_v = ["0.1 m/s", "0 m/s", "0.2 m/s"] }
+maneuvers.at = { time = "4 h", delta_v = ["0 m/s", "0.1 m/s", "0 m/s"] }
+maneuvers.after = { time = "5.5 h", delta_v = ["-0.3 m/s", "0 m/s", "0 m/s"], axes = "spacecraft" }
 stochastic.gas.sigma = "1e-8 km/s2"
 stochastic.gas.batches = [{ start = "3.5 h", stop = "5 h", length = "1 h" }]
 
@@ -71,7 +71,7 @@ def test_a_low_flyby_against_an_independent_integrator(days, tmp_path, record_pr
     geometry, craft = arc_geometry(problem, arc, values, False), arc.spacecraft[0]
     kicks = {
         i.seconds: i.jump(Points(arc.origin, np.array([i.seconds]), *[None] * 4), values).value
-        for i in craft.impulses
+        for i in craft.events
     }
 
     def derivative(time, state, low, high):

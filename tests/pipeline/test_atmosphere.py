@@ -74,7 +74,7 @@ def test_a_density_that_the_data_want_negative_stays_positive(solve_text):
     settings = {
         "flybys.select": "T87",
         "defaults.attitude": "nadir",
-        "defaults.impulses.kick": kick,
+        "defaults.maneuvers.kick": kick,
     }
     settings |= {"simulation.truth.T87.cassini.kick.x": "0 mm/s", "data.flight.sigma": "100 m"}
     settings |= {"data.flight.velocity_sigma": "20 mm/s", "estimator.max_iterations": 60}

@@ -36,7 +36,7 @@ CONSIDERED = {
     "parameters.cassini.drag_scale": {"role": "consider", "sigma": 0.05},
     "parameters.*.troposphere": {"role": "consider", "sigma": "3 cm"},
     "parameters.titan.c22": {"role": "consider", "sigma": 2e-7},
-    "defaults.impulses.kick": {"time": "30 min"},
+    "defaults.maneuvers.kick": {"time": "30 min"},
     "parameters.*.cassini.kick": {"role": "consider", "sigma": "0.05 mm/s"},
 }
 
@@ -147,7 +147,7 @@ def test_a_prior_from_an_earlier_solution_is_its_mapped_covariance(solve_text, c
     assert earlier.orbits.consider_sigma_km.mean() > 1.01 * earlier.orbits.sigma_km.mean()
     settings = WORTHLESS | {"remove": ["parameters", "priors", "simulation", "data.astrometry"]}
     settings |= {"flybys.select": "T89", "system.epoch": LATER, "arcs.T89.state": "prior"}
-    settings |= {"arcs.T89.epoch": "-100 min", "arcs.T89.impulses.kick.enabled": False}
+    settings |= {"arcs.T89.epoch": "-100 min", "arcs.T89.maneuvers.kick.enabled": False}
     settings["priors.moon"] = {
         "solution": "earlier",
         "parameters": ["titan.state", "titan.gm"],

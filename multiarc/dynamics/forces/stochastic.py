@@ -39,8 +39,8 @@ class StochasticAcceleration:
         return self.starts + self.stops
 
     def parameters(self, sigmas: Floats) -> list[Parameter]:
-        """Solved, with a prior of zero and one sigma for each batch."""
-        pairs = zip(self.parameter_names, np.repeat(sigmas, 3), strict=True)
+        """Solved, with a prior of zero and `sigmas` (batches, 3)."""
+        pairs = zip(self.parameter_names, sigmas.ravel(), strict=True)
         return [Parameter(name, UNIT, 0.0, float(s), "solve", (self.name,)) for name, s in pairs]
 
     def correlation(self, time_constant_s: float, estimate_scale: bool) -> Correlation:
@@ -52,12 +52,16 @@ class StochasticAcceleration:
         return Correlation(self.name, self.parameter_names, root, True, estimate_scale)
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
-        names, seconds = self.parameter_names, points.seconds[:, None]
-        active = ((seconds >= self.starts) & (seconds < self.stops)).astype(np.float64)
+        names = self.parameter_names
+        batch = np.searchsorted(self.starts, points.seconds, "right") - 1
+        batch[points.seconds >= np.take(self.stops, batch)] = -1
+        result = Acceleration(np.zeros_like(points.position))
+        if batch.max() < 0:
+            return result
         axes = self.attitude.axes(points)
-        components = active @ np.reshape([values[name] for name in names], (-1, 3))
-        result = Acceleration(np.einsum("ni,nij->nj", components, axes))
-        if wanted:
-            partials = np.einsum("nk,nij->kinj", active, axes).reshape(len(names), -1, 3)
-            result.by_parameter = dict(zip(names, partials, strict=True))
+        for number in np.unique(batch[batch >= 0]).tolist():
+            own = axes * (batch == number)[:, None, None]
+            for axis, name in enumerate(names[3 * number : 3 * number + 3]):
+                result.value += values[name] * own[:, axis]
+                result.by_parameter[name] = own[:, axis]
         return result

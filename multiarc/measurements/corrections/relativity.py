@@ -24,7 +24,8 @@ def _shapiro(link: Link, leg: Leg, geometry: Geometry, values: Values) -> Delay:
     places: dict[str, Floats] = {f"{link.planet}.gm": sky.baseline + planet}
     for gm, table in sky.perturbers.items():
         ahead = dot(table.at(sky.origin, leg.antenna.seconds) - antenna, leg.direction)
-        share = np.clip(ahead / leg.distance, 0, 1)
+        travel = np.abs(leg.antenna.seconds - leg.bounce)
+        share = np.clip(ahead / LIGHT_KM_S / travel, 0, 1)
         places[gm] = table.at(sky.origin, leg.antenna.seconds * (1 - share) + leg.bounce * share)
 
     def per_gm(gm: float, body: Floats) -> Floats:
