@@ -11,6 +11,7 @@ import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays
 from multiarc.dynamics.attitude import INERTIAL, Attitude
+from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.forces.base import Acceleration, Points
 from multiarc.estimation.parameters import Values
 
@@ -110,6 +111,25 @@ class Impulse:
         value, partials = (part @ axes for part in self.delta_v.vector(values))
         by_parameter = dict(zip(self.delta_v.parameter_names, partials, strict=True))
         return Jump(value, by_parameter | ({self.delay: -np.roll(value, 3)} if self.delay else {}))
+
+
+@dataclass(frozen=True)
+class Join:
+    """A step in the whole state, where a published trajectory passes from one fit to another."""
+
+    name: str
+    seconds: float
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return state_names(self.name)
+
+    def time(self, values: Values) -> float:
+        return self.seconds
+
+    def jump(self, point: Points, values: Values) -> Jump:
+        step = np.array([values[name] for name in self.parameter_names])
+        return Jump(step, dict(zip(self.parameter_names, np.eye(6), strict=True)))
 
 
 @dataclass(frozen=True)

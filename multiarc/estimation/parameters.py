@@ -26,6 +26,7 @@ class Parameter:
     `groups` are further names that address this parameter together with its siblings.
     `other_units` are words that a user may write after a pure number, each with its size in `unit`.
     A `positive` one has a log-normal prior, whose logarithm has the deviation `sigma / value`.
+    One that samples a curve does so at `sampled_at`.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Parameter:
     groups: tuple[str, ...] = ()
     other_units: tuple[tuple[str, float], ...] = ()
     positive: bool = False
+    sampled_at: float | None = None
 
     def stepped(self, value: float, change: float) -> float:
         """The value after a step. Downward, a positive one follows an exponential instead."""

@@ -95,7 +95,8 @@ def finish_arc(
     if arc.oem_every:
         write_oems(arc, system, geometry, values, errors, result.comments, store.parent)
     summary = residual_summary(arc, evaluated, fit) | {"peak_accelerations_km_s2": peaks}
-    summary |= _estimates(arc, watched, fit.values, errors, None)
+    summary["parameters"] = _own_parameters(arc, fit.values, errors)
+    summary |= _described(arc, watched, errors, None)
     truth = arc.locals.truth and {**(result.truth or {}), **arc.locals.truth}
     curves = [
         curve
@@ -121,8 +122,11 @@ def estimates_so_far(
         np.zeros(len(arc.considered)),
     )
     change = np.concatenate(steps)
-    values = arc.locals.stepped(fit.values, change[: len(arc.locals.solved)])
-    return _estimates(arc, watched, values, errors, change)
+    values, growth = arc.locals.moved_far(fit.values, change[: len(arc.locals.solved)])
+    own = errors.mapped(growth[:, None] * np.eye(len(growth), len(change)))
+    return {"parameters": _own_parameters(arc, values, own)} | _described(
+        arc, watched, errors, change
+    )
 
 
 def _errors(
@@ -132,10 +136,8 @@ def _errors(
     return consider.arc_errors(*own, result.step, result.pulls, number, places)
 
 
-def _estimates(
-    arc: Arc, watched: Watched, values: Values, errors: Errors, change: Floats | None
-) -> dict[str, Any]:
-    found: dict[str, Any] = {"parameters": _own_parameters(arc, values, errors)}
+def _described(arc: Arc, watched: Watched, errors: Errors, change: Floats | None) -> dict[str, Any]:
+    found: dict[str, Any] = {}
     found["encounters"] = {
         n: one.described(errors, change) for n, one in watched.encounters.items()
     }

@@ -14,7 +14,7 @@ from multiarc.astro.table import Grid
 from multiarc.astro.time import parse_time
 from multiarc.astro.units import positive_quantity
 from multiarc.dynamics.system_partials import system_parameters
-from multiarc.errors import InputError, located
+from multiarc.errors import InputError, located, some_of
 from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_arc import Setting, moon_arc, spacecraft_arc, with_columns
 from multiarc.pipeline.build_arcs import plan_arcs
@@ -98,6 +98,8 @@ def _build(
     moving_them, ledgers = system_parameters(system), observed.ledgers
     sources: list[Ledger | Locals | EarlierSolutions] = [*ledgers.values(), *owns, earlier]
     notes = [*run.notes, *observed.notes, *earlier.notes, *(n for own in owns for n in own.notes)]
+    if idle := [n for n in shared.considered if not any(n in a.globals_considered for a in arcs)]:
+        notes.append(f"Considered, but no observation depends on it: {some_of(idle)}.")
     return Problem(
         title=run.title or Path(source.name).stem,
         system=system,
@@ -119,6 +121,7 @@ def _build(
         simulated=covariance_only or bool(run.simulation) or any(s.simulated for s in sources),
         records={n: {"used": one.used, "unused": dict(+one.unused)} for n, one in ledgers.items()},
         notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(earlier.warnings(shared.considered)),
         provenance={"run": run.model_dump(exclude_none=True), "inputs": files.checksums()},
     )
 

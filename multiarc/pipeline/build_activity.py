@@ -16,7 +16,12 @@ from multiarc.pipeline.arc_models import Locals, with_prior
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_attitude import Attitudes
 from multiarc.pipeline.build_bodies import require_plain_name
-from multiarc.pipeline.build_maneuvers import add_maneuver, add_small_forces, on_three_axes
+from multiarc.pipeline.build_maneuvers import (
+    add_join,
+    add_maneuver,
+    add_small_forces,
+    on_three_axes,
+)
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.arcs import StochasticSection, ThrustersSection
 
@@ -27,6 +32,7 @@ def add_activity(plan: ArcPlan, attitudes: Attitudes, files: InputFiles, own: Lo
     taken = [*STATE_AXES, "state", "position", "velocity", "offset"]
     builders = {
         "maneuvers": add_maneuver,
+        "joins": add_join,
         "small_forces": functools.partial(add_small_forces, files),
         "thrusters": functools.partial(_thrusters, files),
         "stochastic": _stochastic,

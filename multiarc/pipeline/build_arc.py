@@ -68,12 +68,12 @@ def spacecraft_arc(
         raise InputError('orbit = "true" applies only to a simulation')
     models = [
         k
-        for k in ("maneuvers", "small_forces", "thrusters", "stochastic")
+        for k in ("state", "maneuvers", "joins", "small_forces", "thrusters", "stochastic")
         if getattr(plan.section, k)
     ]
     if orbit in ("spk", "data") and models:
         own.notes.append(
-            f'Arcs with orbit = "{orbit}" are not flown, so their {some_of(models)} do nothing.'
+            f'Arcs with orbit = "{orbit}" are not flown, and ignore {some_of(models)}.'
         )
     if orbit != "integrated" and plan.section.releases:
         raise InputError('releases need orbit = "integrated"')
@@ -259,6 +259,8 @@ def _relays(run: Run, plan: ArcPlan) -> Iterator[Probe]:
 
 
 def _held(parameter: Parameter) -> Parameter:
+    if parameter.role == "consider":
+        raise InputError(f'to consider {parameter.name}, use orbit = "integrated", not "true"')
     return dataclasses.replace(parameter, role="fixed")
 
 

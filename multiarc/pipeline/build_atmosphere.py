@@ -183,10 +183,11 @@ def _stated(name: str, section: AtmosphereSection) -> Declared:
 def _layers(name: str, bases: Floats, legs: Sequence[Floats], height: float) -> Declared:
     stems = ["inbound", "outbound"] if len(legs) == 2 else ["density"]
     names = [tuple(f"{name}.{stem}{k}" for k in range(len(bases))) for stem in stems]
+    groups = (f"{name}.densities",)
     parameters = [
-        Parameter(key, DENSITY_UNIT, float(value), groups=(f"{name}.densities",), positive=True)
+        Parameter(key, DENSITY_UNIT, value, groups=groups, positive=True, sampled_at=base)
         for keys, values in zip(names, legs, strict=True)
-        for key, value in zip(keys, values, strict=True)
+        for key, value, base in zip(keys, values.tolist(), bases.tolist(), strict=True)
     ]
     top = Parameter(f"{name}.scale_height", "km", float(height), positive=True)
     profile = Layers(tuple(bases.tolist()), names[0], names[-1], top.name)

@@ -7,14 +7,24 @@ import numpy as np
 
 from multiarc.astro.time import canonical_scale
 from multiarc.astro.units import positive_quantity, quantity
-from multiarc.dynamics.maneuvers import DELTA_V_UNIT, Along, Burn, Cartesian, DeltaV, Impulse, Polar
+from multiarc.dynamics.bodies import state_parameters
+from multiarc.dynamics.maneuvers import (
+    DELTA_V_UNIT,
+    Along,
+    Burn,
+    Cartesian,
+    DeltaV,
+    Impulse,
+    Join,
+    Polar,
+)
 from multiarc.errors import InputError, located
 from multiarc.formats.small_forces import read_small_forces
-from multiarc.pipeline.arc_models import Locals, with_prior
+from multiarc.pipeline.arc_models import Locals, solved, with_prior
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_attitude import Attitudes
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.schema.arcs import ManeuverSection, SmallForcesSection
+from multiarc.pipeline.schema.arcs import JoinSection, ManeuverSection, SmallForcesSection
 
 _STANDARD_GRAVITY_KM_S2 = 9.80665e-3
 _MOST_SMALL_FORCES = 2000
@@ -68,6 +78,11 @@ def add_maneuver(
     impulse = Impulse(delta_v, seconds, attitudes.during(*span, section.axes), delay)
     own.forces.append(burn := Burn(name.rpartition(".")[2], impulse, first, exhaust))
     own.events += burn.events
+
+
+def add_join(name: str, section: JoinSection, plan: ArcPlan, _: Attitudes, own: Locals) -> None:
+    own.events.append(Join(name, _time(section, plan)))
+    own.parameters += solved(state_parameters(name, np.zeros(6)))
 
 
 def mass_before(plan: ArcPlan, seconds: float) -> float:
@@ -127,7 +142,7 @@ def add_small_forces(
         )
 
 
-def _time(section: ManeuverSection, plan: ArcPlan) -> float:
+def _time(section: ManeuverSection | JoinSection, plan: ArcPlan) -> float:
     if section.time is None:
         raise InputError("the key 'time' is missing")
     seconds = plan.seconds(section.time)

@@ -1,8 +1,11 @@
 """Reads every data set, and deals its records out to the arcs."""
 
+import itertools
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from multiarc.astro.spk import Ephemerides
 from multiarc.astro.time import format_span
@@ -103,6 +106,7 @@ def read_observations(
     for name, ledger in ledgers.items():
         with located(keys[name]):
             ledger.require_use()
+    _require_no_shared_records(gathered, sets)
     add_continuity(run, kept, gathered)
     flown = {plan.name for plan in plans}
     of_moons = [name for name in dict.fromkeys([*shares, *gathered]) if name not in flown]
@@ -112,3 +116,18 @@ def read_observations(
     lists = [one.notes for one in ledgers.values()] + [one.notes for one in gathered.values()]
     notes = [note for listed in (ground.notes, *lists) for note in listed]
     return Observations(kept, of_moons, shares, gathered, sets, ledgers, notes)
+
+
+def _require_no_shared_records(
+    gathered: Mapping[str, ArcData], sets: Sequence[LandmarkSet]
+) -> None:
+    """The same value at the same time in two data sets would count twice."""
+    groups = [[(one.name, one.et, one.observed) for one in sets]]
+    groups += [[(s.source, s.seconds, s.observed) for s, _ in d.series] for d in gathered.values()]
+    for group in groups:
+        records = defaultdict(list)
+        for source, times, observed in group:
+            records[source].append((times + 1j * observed[:, 0])[np.isfinite(observed[:, 0])])
+        for (first, here), (second, there) in itertools.combinations(records.items(), 2):
+            if count := len(np.intersect1d(np.concatenate(here), np.concatenate(there))):
+                raise InputError(f"the data sets {first} and {second} share {count} records")

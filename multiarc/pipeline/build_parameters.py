@@ -82,7 +82,8 @@ class ParameterRules:
         priors, considered = (priors_of(members, correlations, r) for r in ("solve", "consider"))
         plain = ParameterSet(members, priors, considered, nominal)
         truths = self._addressed(members, self._truths, "truth")
-        errors = self._addressed(members, self._errors, "start_errors")
+        solved = [p for p in members if p.role == "solve"]
+        errors = self._addressed(solved, self._errors, "start_errors")
         if self._covariance_only:
             return _at_the_truth(plain, truths)
         if self._run.simulation is None:
@@ -98,7 +99,8 @@ class ParameterRules:
         ):
             for key in selector.unused:
                 hint = suggestion(key, sorted(self._known))
-                raise InputError(f"{table}: '{key}' matches no parameter{hint}")
+                kind = "solved " * (selector is self._errors)
+                raise InputError(f"{table}: '{key}' matches no {kind}parameter{hint}")
         for label, section in self._priors_left.items():
             raise InputError(
                 f"priors.{label}: {some_of(section.parameters) or 'its parameters'} must be "
@@ -123,8 +125,8 @@ class ParameterRules:
         self, label: str, section: PriorSection, by_name: dict[str, Parameter]
     ) -> Correlation | None:
         """If the prior's members are all in `by_name`, they get their sigmas there."""
-        stated = section.sigma is not None and section.correlation is not None
-        if stated == bool(section.solution) or (section.solution and section.sigma is not None):
+        stated = not section.solution
+        if [section.sigma, section.correlation].count(None) != (0 if stated else 2):
             raise InputError("needs either sigma and correlation, or a solution")
         if stated:
             known = section.parameters and all(name in by_name for name in section.parameters)
@@ -182,7 +184,7 @@ def _simulated(
     truth |= truths
     members = tuple(_moved(p, start[p.name]) for p in plain.parameters)
     for p in members:
-        if p.name in errors and p.role == "solve":
+        if p.name in errors:
             start[p.name] = p.stepped(truth[p.name], errors[p.name] * random.normal())
     count = len(plain.priors)
     return ParameterSet(members, tuple(priors[:count]), tuple(priors[count:]), start, truth)

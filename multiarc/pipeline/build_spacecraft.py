@@ -40,7 +40,10 @@ def build_spacecraft(
     else:
         epoch, center, state = _initial_state(run, plan, shares, kernels)
     if not plan.start <= epoch <= plan.stop:
-        raise InputError("the epoch of the state lies outside the arc")
+        raise InputError(
+            "the epoch of the state lies outside the arc"
+            + "; the catalogue's state holds at closest approach" * (not plan.section.epoch)
+        )
     own.parameters[:0] = [
         dataclasses.replace(p, role="solve") for p in state_parameters(owner, state)
     ]

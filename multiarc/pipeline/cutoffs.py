@@ -54,7 +54,8 @@ def _estimates(
         tasks.append(graph.add("cutoff", arc.name, estimates_so_far, *inputs, watched[i]))
     arcs = passes.client.gather(graph.run(tasks)[0])
     change, places = point.step.change[len(problem.exposed) :], system_places(problem)
-    values, sigmas = known.stepped(point.evaluation.shared.values, change), errors.sigmas()
+    values, growth = known.moved_far(point.evaluation.shared.values, change)
+    sigmas = {key: own[: len(growth)] * growth for key, own in errors.sigmas().items()}
     of_system = errors.rows(places), np.append(change, np.zeros(len(known.considered)))[places]
     mapped = {name: [one.described(*of_system) for one in own] for name, own in bodies.items()}
     return {

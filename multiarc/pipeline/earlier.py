@@ -1,7 +1,8 @@
 """Priors taken from earlier solutions, with their states mapped to this run's epochs."""
 
 import dataclasses
-from collections.abc import Sequence
+import string
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.run import PriorSection, Run
 from multiarc.pipeline.store import STORE_NAME, Group, arc_path, read_group, read_header
 
+_SAME_ALTITUDE_KM = 1e-3
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -38,6 +41,7 @@ class EarlierSolutions:
         self._run, self._cast, self._files = run, cast, files
         self._kernels, self._planets = kernels, planets
         self._states: dict[str, Estimate] = {}
+        self._considered: list[str] = []
         self.notes: list[str] = []
         self.simulated = False
 
@@ -50,6 +54,9 @@ class EarlierSolutions:
         is_global = wanted[0].name in summary["parameters"] or (
             section.arc is None and arc not in summary["arcs"]
         )
+        if is_global and section.arc:
+            raise InputError("the key arc applies only to an arc's parameters")
+        self._considered += summary["considered"]
         if is_global:
             known = self._globals(store, summary, wanted)
         else:
@@ -63,8 +70,18 @@ class EarlierSolutions:
             if known[parameter.name].unit != parameter.unit:
                 unit = known[parameter.name].unit
                 raise InputError(f"{parameter.name} is in '{unit}' there, '{parameter.unit}' here")
+            there = (section.arc or arc) + parameter.name.removeprefix(arc)
+            _require_same_altitude(parameter, there, summary)
         found = [known[parameter.name] for parameter in wanted]
         return np.array([one.value for one in found]), np.array([one.root for one in found])
+
+    def warnings(self, considered: Sequence[str]) -> Iterator[str]:
+        if both := sorted({name for name in self._considered if name in considered}):
+            yield (
+                f"The consider sigmas may be too small or too large. {some_of(both)}: considered "
+                "both here and in the solution behind a prior, and so counted as two independent "
+                "errors. One run with all the data avoids that."
+            )
 
     def spacecraft_state(self, plan: ArcPlan, seconds: float) -> Floats:
         """From the barycentre, as the prior that names this arc's state has it."""
@@ -150,6 +167,19 @@ class EarlierSolutions:
             for name, value, root in list(rows)[: about["local_count"]]
             if name not in states
         }
+
+
+def _require_same_altitude(density: Parameter, name_there: str, summary: dict[str, Any]) -> None:
+    if density.sampled_at is None:
+        return
+    profile, _, last = name_there.rpartition(".")
+    leg = last.rstrip(string.digits)
+    layers = summary["atmospheres"][profile + f" {leg}" * (leg != "density")]
+    there = layers[int(last.removeprefix(leg))]["altitude_km"]
+    if abs(there - density.sampled_at) > _SAME_ALTITUDE_KM:
+        raise InputError(
+            f"{density.name} is at {there:.3f} km there, but at {density.sampled_at:.3f} km here"
+        )
 
 
 def _arc_group(store: Path, summary: dict[str, Any], name: str) -> Group:

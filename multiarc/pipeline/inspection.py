@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from multiarc.arrays import Floats
 from multiarc.astro.spk import is_spk, open_ephemerides
 from multiarc.astro.time import Times, format_clock_times, format_span, format_time
 from multiarc.errors import InputError
@@ -14,12 +15,16 @@ from multiarc.formats.altimetry_table import is_abdr_summary, read_ranges
 from multiarc.formats.bursts import read_bursts
 from multiarc.formats.csv_states import read_csv_states
 from multiarc.formats.density_table import read_density_table
+from multiarc.formats.directions import read_angles, read_delays
 from multiarc.formats.eop import read_eop
+from multiarc.formats.height_grid import read_height_grid
 from multiarc.formats.horizons import read_horizons
 from multiarc.formats.landmark_table import is_tie_point_file, read_sightings
 from multiarc.formats.media_cards import read_cards
 from multiarc.formats.odf import is_odf
 from multiarc.formats.oem import read_oem
+from multiarc.formats.picture_table import is_qmpf, read_images
+from multiarc.formats.small_forces import read_small_forces
 from multiarc.formats.states import StateTable
 from multiarc.formats.text import read_bytes, read_text
 from multiarc.formats.thrust_table import read_thrust_table
@@ -31,21 +36,25 @@ def describe(path: Path) -> list[str]:
     """The format is told from the contents, and only xyzv and CSV from the name."""
     if is_odf(read_bytes(path)):
         return ["Orbit Data File (TRK-2-18)", *_tracking(path)]
+    if read_bytes(path).startswith(b"DAF/CK"):
+        return ["CK: attitude, which needs a frame kernel and a clock kernel to be read"]
     if is_spk(path):
         with open_ephemerides([path]) as kernel:
             spans = [(body, span) for body in kernel.bodies for span in kernel.coverage(body)]
         return ["SPK", *(f"body {body}: {format_span(*span)}" for body, span in spans)]
     if read_bytes(path)[:200].lstrip().startswith(b"PDS_VERSION_ID"):
         bursts = read_bursts(path)
-        span = f": {format_span(bursts.et.min(), bursts.et.max())}" if len(bursts.et) else ""
         return [
             "RADAR burst table",
-            f"{len(bursts.et)} altimeter bursts{span}",
+            f"{len(bursts.et)} altimeter bursts{_span(bursts.et)}",
             *_unused(bursts.unused),
         ]
     text, suffix = read_text(path).upper(), Path(path.name.lower().removesuffix(".gz")).suffix
     if "CCSDS_TDM_VERS" in text or "<TDM" in text:
-        return ["CCSDS Tracking Data Message", *_tracking(path)]
+        others = {"pairs of angles": read_angles, "VLBI delays": read_delays}
+        found = {k: [row.et for row in reader(path, None).rows] for k, reader in others.items()}
+        lines = [f"{len(et)} {kind}{_span(et)}" for kind, et in found.items() if et]
+        return ["CCSDS Tracking Data Message", *lines, *_tracking(path)]
     if "CCSDS_OEM_VERS" in text or "<OEM" in text:
         return ["CCSDS Orbit Ephemeris Message", *_states(read_oem(path, None))]
     if "$$SOE" in text:
@@ -55,6 +64,22 @@ def describe(path: Path) -> list[str]:
         return ["JPL Earth orientation file", f"{len(days)} days: {format_span(days[0], days[-1])}"]
     if "ADJUST" in text:
         return ["Media calibration cards (TRK-2-23)", *_cards(path)]
+    if "\\BEGINDATA" in text:
+        return ["SPICE text kernel"]
+    if is_qmpf(text) or _has_column(text, "TWIST"):
+        images = read_images(path, None)[0]
+        count, et = len({image.picture for image in images}), [image.et for image in images]
+        return ["Pictures", f"{len(images)} images in {count} pictures{_span(et)}"]
+    for column, words, reader in (
+        ("DELAY", "VLBI delays", read_delays),
+        ("(DEC|AZIMUTH)", "Angles", read_angles),
+    ):
+        if _has_column(text, column):
+            et = [row.et for row in reader(path, None).rows]
+            return [words, f"{len(et)} rows{_span(et)}"]
+    if _has_column(text, "DV.X") and not _has_column(text, "ACCUMULATED"):
+        et = [force.et for force in read_small_forces(path, None)[0]]
+        return ["Small forces", f"{len(et)} rows{_span(et)}"]
     if re.search(r"\b(DENSITY|RHO)\W*_?K?G", text):
         air = read_density_table(path)
         rows = [f"{air.densities[i]:.4g} kg/m3 at {air.altitudes_km[i]:g} km" for i in (0, -1)]
@@ -65,11 +90,7 @@ def describe(path: Path) -> list[str]:
         return ["Landmarks", f"{len(seen.et)} sightings of {len(set(seen.names))}: {span}"]
     if is_abdr_summary(text) or re.search(r"^[^#\n]*\bRANGE[ _(]", text, re.M):
         ranges = read_ranges(path, None)
-        span = (
-            f": {format_span(ranges.times.et.min(), ranges.times.et.max())}"
-            if len(ranges.times)
-            else ""
-        )
+        span = _span(ranges.times.et)
         return ["Altimetry", f"{len(ranges.times)} ranges{span}", *_unused(ranges.unused)]
     if suffix == ".xyzv":
         return ["xyzv trajectory", *_states(read_xyzv(path, None))]
@@ -78,7 +99,18 @@ def describe(path: Path) -> list[str]:
             times = read_thrust_table(path, None).times.et
             return ["Thruster telemetry", f"{len(times)} rows: {format_span(times[0], times[-1])}"]
         return ["Table of states", *_states(read_csv_states(path, None))]
+    if re.match(r"(#.*\n|\s)*([-+.\dE]+[ \t,;]+){3}", text[:5000]):
+        heights = read_height_grid(path)
+        return ["Grid of heights", "{} rows of {}".format(*heights.shape)]
     raise InputError(f"{path}: not an ODF, TDM, OEM, SPK or any other file that multiarc reads")
+
+
+def _has_column(text: str, stem: str) -> bool:
+    return bool(re.search(rf"^(?!#)(.*[,;\t] *)?{stem}[ _(]", text, re.M))
+
+
+def _span(et: Sequence[float] | Floats) -> str:
+    return f": {format_span(min(et), max(et))}" if len(et) else ""
 
 
 def _utc_span(times: Times) -> str:
@@ -118,13 +150,8 @@ def _states(tables: list[StateTable]) -> Iterator[str]:
     for table in tables:
         said = {"of": table.target, "from": table.center, "in": table.frame}
         about = "".join(f" {word} {name}" for word, name in said.items() if name)
-        span = (
-            f": {format_span(table.times.et.min(), table.times.et.max())}"
-            if len(table.times)
-            else ""
-        )
         kind = "states" if table.values.shape[1] == 6 else "positions"
-        yield f"{len(table.times)} {kind}{about}{span}"
+        yield f"{len(table.times)} {kind}{about}{_span(table.times.et)}"
         yield from (*_unused(table.unused), *table.notes)
 
 

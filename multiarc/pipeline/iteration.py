@@ -16,6 +16,7 @@ from multiarc.pipeline.progress import Iteration
 # A rise of the cost by less than this is within its numerical noise, and means nothing.
 _COST_SLACK = 1.0
 _LEAST_DAMPING = 1 / 64
+_MOST_DETOURS = 2
 _WEIGHTS_SETTLED = 0.02
 _MOST_SWEEPS = 15
 _MOST_ROUNDS = 8
@@ -96,20 +97,26 @@ def iterate(passes: Passes) -> Outcome:
             return Outcome(point, history, at_limit, settled, start_orbits)
         record(point, action)
 
-        damping = 1.0
+        damping, origin, detours = 1.0, point, 0
         while True:
             progress.stage(f"Iteration {len(history) + 1}", len(problem.arcs))
-            trial, failure = _try_step(passes, point, damping)
+            trial, failure = _try_step(passes, origin, 1.0 if detours else damping)
             if trial and trial.cost <= point.cost + _COST_SLACK:
                 break
-            damping /= 2
-            record(trial, f"{failure}, step halved")
+            # In a narrow, curved valley a long step lands on the side, and the next comes down.
+            promising = trial and trial.predicted_cost < point.cost and detours < _MOST_DETOURS
+            if trial and promising and (not detours or trial.cost < origin.cost):
+                origin, detours = trial, detours + 1
+                record(trial, f"{failure}, step")
+            else:
+                damping, origin, detours = damping / 2, point, 0
+                record(trial, f"{failure}, step halved")
             if damping < _LEAST_DAMPING or len(history) >= problem.max_iterations:
                 why = (
                     f"no step lowers the cost ({failure})" if damping < _LEAST_DAMPING else at_limit
                 )
                 return Outcome(point, history, why, settled, start_orbits)
-        linear = trial.cost < 2 * point.predicted_cost + trial.rows
+        linear = trial.cost < 2 * origin.predicted_cost + trial.rows
         point = trial
 
 

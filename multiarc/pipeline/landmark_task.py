@@ -44,6 +44,7 @@ class TiedFit(HoldsArrays):
     whiteners: Floats
     first_states: Floats
     totals: Totals
+    until: float
 
 
 def sighted_in(evaluated: Linearization, source: str) -> Sighted:
@@ -106,14 +107,15 @@ def weigh(
     rows = max(rows - 2 * int(np.count_nonzero(new.robust)), 1)
     standing = Standing(math.sqrt(cost / rows), int(np.sum((new.robust == 0) & ~withheld)))
     totals = Totals(factor, cost, rows, 0.0, change, {f"landmarks.{landmarks.name}": standing})
-    return TiedFit(new, tied.whiteners, previous.first_states if previous else tied.states, totals)
+    first_states = previous.first_states if previous else tied.states
+    return TiedFit(new, tied.whiteners, first_states, totals, until)
 
 
 def pull_on_globals(tied: Tied, fit: TiedFit, step: Step) -> dict[str, Floats]:
     """The landmarks' part in the sensitivity to each considered parameter."""
     pulls: dict[str, Floats] = defaultdict(lambda: np.zeros(len(step.change)))
     for cluster in tied.clusters:
-        arc, weights, _ = eliminated(cluster, fit.weights)
+        arc, weights, _ = eliminated(cluster, fit.weights, fit.until)
         pull = consider.pull_on_globals(arc, weights, step)
         for name, column in zip(cluster.considered, pull.T, strict=True):
             pulls[name] += column

@@ -43,6 +43,16 @@ class ParameterSet:
         pairs = zip(solved, change.tolist(), strict=True)
         return {**values, **{p.name: p.stepped(values[p.name], delta) for p, delta in pairs}}
 
+    def moved_far(self, values: Values, change: Floats) -> tuple[dict[str, float], Floats]:
+        """As `stepped`, for a last step that no iteration corrects. A positive parameter moves
+        in its logarithm, so also returns the factor by which each one's errors grow."""
+        solved = [p for p in self.parameters if p.role == "solve"]
+        old, logged = np.array([values[p.name] for p in solved]), [p.positive for p in solved]
+        growth = np.ones(len(solved))
+        growth[logged] = np.exp(np.clip(change[logged] / old[logged], -30, 30))
+        new = np.where(logged, old * growth, old + change)
+        return {**values, **dict(zip(self.solved, new.tolist(), strict=True))}, growth
+
 
 @dataclass(frozen=True)
 class StateMapping(HoldsArrays):
@@ -205,6 +215,7 @@ class Problem:
     # For each data set: how many records were used, and how many were not, by reason.
     records: dict[str, dict[str, Any]]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
     provenance: dict[str, Any]
 
     @functools.cached_property

@@ -140,7 +140,7 @@ def _as_toml(value: Any) -> Any:
 def _remove(tables: dict[str, Any], keys: Any) -> None:
     for key in keys if isinstance(keys, list) else [keys]:
         table: Any = tables
-        rest = str(key)
+        rest = str(key).replace('"', "")
         # A parameter's name is one key with dots in it.
         while isinstance(table, dict) and rest not in table and "." in rest:
             head, _, rest = rest.partition(".")

@@ -49,6 +49,7 @@ def summarize(
         "converged": outcome.stopped_because is None,
         "iterations": len(outcome.history),
         "simulated": problem.simulated,
+        "seed": problem.seed,
         "covariance_only": problem.covariance_only,
         "warnings": list(_warnings(problem, outcome, arcs, products)),
         "notes": list(problem.notes),
@@ -110,6 +111,7 @@ def _history(outcome: Outcome, arc: str) -> dict[str, Any]:
 def _warnings(
     problem: Problem, outcome: Outcome, arcs: list[ArcProducts], products: dict[str, Any]
 ) -> Iterator[str]:
+    yield from problem.warnings
     for name, other in products["alternatives"].items():
         yield from (f"In the alternative {name}: {warning}" for warning in other["warnings"])
     for arc, done in zip(problem.arcs, arcs, strict=True):

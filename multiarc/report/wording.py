@@ -59,6 +59,11 @@ def findings(summary: Summary) -> Iterator[str]:
 
 def comparisons(summary: Summary) -> Iterator[str]:
     """Each alternative beside the run itself."""
+    if summary["alternatives"] and summary["seed"] is not None:
+        yield (
+            "Each alternative fits data simulated with its own models, so none shows the effect "
+            "of a wrong model. For that, solve the files that `multiarc simulate` writes."
+        )
     for name, other in summary["alternatives"].items():
         for label, entries in summary["mappings"].items():
             sizes = [position_sizes(own) for own in (entries, other["mappings"].get(label, []))]

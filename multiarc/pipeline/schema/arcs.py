@@ -43,6 +43,11 @@ class ManeuverSection(Section):
     data_gap: Text | None = None
 
 
+class JoinSection(Section):
+    enabled: bool = True
+    time: Text | None = None
+
+
 class SmallForcesSection(Section):
     enabled: bool = True
     files: Names = []
@@ -86,6 +91,7 @@ class FlightSection(Section):
     drag_area: Text | None = None
     drag_coefficient: Positive | None = None
     maneuvers: dict[str, ManeuverSection] = {}
+    joins: dict[str, JoinSection] = {}
     small_forces: dict[str, SmallForcesSection] = {}
     thrusters: dict[str, ThrustersSection] = {}
     stochastic: dict[str, StochasticSection] = {}
