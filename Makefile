@@ -3,7 +3,7 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 
-.PHONY: demo test monte-carlo lint benchmark catalog
+.PHONY: demo test test-slow lint benchmark catalog
 
 demo: .venv/installed
 	$(BIN)/multiarc demo
@@ -11,7 +11,8 @@ demo: .venv/installed
 test: .venv/installed-dev
 	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest
 
-monte-carlo: .venv/installed-dev
+test-slow: .venv/installed-dev
+	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -m slow
 	MULTIARC_MONTE_CARLO_RUNS=100 $(BIN)/python -m pytest -s -k monte_carlo
 
 lint: .venv/installed-dev

@@ -100,6 +100,99 @@ estimate_scale = false
 "titan.atmosphere.densities" = { sigma = "50 %" }
 """
 
+# A simulated approach to T87 with a burn and a probe, seen in every kind of direction.
+NAVIGATION = """
+extends = "cassini-fitted"
+system.moons = ["rhea", "titan"]
+flybys.select = "T87"
+spacecraft.probe.naif_id = -150
+simulation = {}
+
+[arcs.T87]
+start = "-20 h"
+stop = "2 h"
+mass = "3000 kg"
+
+[arcs.T87.maneuvers.release]
+time = "-10 h"
+delta_v = ["15 mm/s", "-34 mm/s", "2 mm/s"]
+sigma = "1 mm/s"
+
+[arcs.T87.releases.probe]
+maneuver = "release"
+mass = "300 kg"
+entry_altitude = "1270 km"
+relay = ["-30 min", "20 min"]
+
+[arcs.T87.maneuvers.trim]
+time = "-14.2 h"
+delta_v = ["0 m/s", "0.1 m/s", "0 m/s"]
+sigma = "2 mm/s"
+time_sigma = "5 s"
+
+[arcs.T87.maneuvers.burn]
+time = "-16 h"
+magnitude = "12 m/s"
+ra = "200 deg"
+dec = "-30 deg"
+sigma = ["20 mm/s", "0.2 deg", "0.2 deg"]
+time_sigma = "5 s"
+thrust = "40 N"
+specific_impulse = "30 s"
+
+[data.flight]
+type = "position"
+format = "simulated"
+target = "cassini"
+center = "titan"
+every = "1 h"
+sigma = "20 m"
+estimate_scale = false
+
+[pictures.opnav]
+stars = 3
+estimate_scale = false
+shots = [
+    { target = "titan", camera = "wide", start = "-19 h", stop = "-12 h", count = 2 },
+    { target = "rhea", camera = "narrow", start = "-18 h", stop = "1 h", count = 2 },
+    { target = "probe", camera = "wide", start = "-8 h", stop = "-2 h", count = 2 },
+]
+
+[angles.onboard]
+observer = "cassini"
+target = "rhea"
+every = "5 h"
+sigma = "2 arcsec"
+estimate_scale = false
+
+[angles.telescope]
+observer = "earth"
+target = "titan"
+every = "5 h"
+sigma = "30 mas"
+estimate_scale = false
+
+[angles.antenna]
+type = "azimuth_elevation"
+observer = "DSS-14"
+target = "cassini"
+every = "2 h"
+sigma = "10 arcsec"
+estimate_scale = false
+
+[vlbi.dor]
+quasars.Q1 = ["212 deg", "-9 deg"]
+baselines = [["DSS-14", "DSS-43"]]
+sigma = "0.1 ns"
+estimate_scale = false
+
+[parameters]
+"titan.gm".sigma = "0.1 km3/s2"
+"titan.phase_bias".sigma = 0.05
+"rhea.position".sigma = "20 m"
+"Q1.direction".sigma = "0.2 mas"
+"""
+
 
 def problem_from(text, folder, settings=None):
     path = folder / "run.toml"
@@ -139,6 +232,8 @@ def difference_step(parameter, value):
         "ms": 100.0,
         "ns": 100.0,
         "1/cm3": 1e3,
+        "s": 0.5,
+        "ns/s": 1.0,
         "Hz": 10.0,
         "Hz/s": 1e-3,
     }[parameter.unit]
@@ -177,3 +272,7 @@ def write_bursts(folder, real_data, et, states, boresights, modes=9, beams=3):
     (folder / "sbdr.fmt").symlink_to(real_data / "radar/SBDR.FMT")
     (folder / "SBDR.TAB").write_bytes(label.encode().ljust(1272) + rows.tobytes())
     return folder / "SBDR.TAB"
+
+
+def truth_of(problem):
+    return problem.globals.truth | problem.arcs[0].locals.truth

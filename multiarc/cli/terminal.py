@@ -68,7 +68,8 @@ class Terminal(Progress):
         if summary["parameters"]:
             self._console.print(_parameter_table(summary))
             self.note("")
-        for rows in (tables.mapping_rows(summary), tables.alternative_rows(summary)):
+        makers = (tables.mapping_rows, tables.alternative_rows, tables.cutoff_rows)
+        for rows in (make(summary) for make in (*makers, tables.encounter_rows)):
             if 0 < len(rows[1]) <= _MOST_PARAMETERS:
                 self._console.print(_drawn(rows))
                 self.note("")

@@ -10,6 +10,7 @@ from bokeh.resources import Resources
 
 from multiarc.pipeline.solution import Solution
 from multiarc.report import tables, wording
+from multiarc.report.b_plane_figures import b_plane_figures
 from multiarc.report.force_figures import density_figures, force_figure
 from multiarc.report.orbit_figures import orbit_figures
 from multiarc.report.residual_figures import residual_figures
@@ -22,6 +23,7 @@ def write_report(solution: Solution, path: Path) -> None:
     label = " (simulated)" if summary["simulated"] else ""
     sections: dict[str, Sequence[LayoutDOM]] = {
         "orbits": orbit_figures(solution.orbits, label),
+        "b_planes": b_plane_figures(summary, label),
         "density": density_figures(solution.atmospheres, label),
         "surface": surface_figures(solution, label),
         "cutoffs": cutoff_figures(summary, label),
@@ -47,6 +49,9 @@ def write_report(solution: Solution, path: Path) -> None:
         iterations=tables.iteration_rows(summary),
         rejections=tables.rejection_rows(summary),
         alternatives=tables.alternative_rows(summary),
+        encounters=tables.encounter_rows(summary),
+        cutoffs=tables.cutoff_rows(summary),
+        relay=tables.relay_rows(summary),
         budget=tables.budget_rows(summary),
         mappings=tables.mapping_rows(summary),
         corrections=tables.correction_rows(summary),

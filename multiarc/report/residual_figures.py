@@ -28,12 +28,11 @@ def residual_figures(solution: Solution, label: str) -> list[figure]:
             if columns["rejected"][slice(*series["rows"])].all():
                 continue
             part, width = slice(*series["rows"]), len(series["components"])
+            which = series["target"] if "camera" in series else series.get("pass", "")
             groups.setdefault((series["data"], series["type"], series["unit"]), []).append(
                 {name: column[part].reshape(-1, width) for name, column in columns.items()}
                 | {
-                    "name": f"{arc} {series.get('pass', '')}".strip()
-                    if flown
-                    else series["target"],
+                    "name": f"{arc} {which}".strip() if flown else series["target"],
                     "origin": rows.attrs["origin_et"],
                 }
                 | {"link": f"{series['stations']} {series['bands']}" if "bands" in series else ""}

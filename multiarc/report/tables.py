@@ -71,6 +71,54 @@ def mapping_rows(summary: Summary) -> Rows:
     return without_empty_columns((header, rows))
 
 
+def encounter_rows(summary: Summary) -> Rows:
+    """With the consider sigmas, if there are any."""
+    header = ["encounter", "TDB", "± s", "B·T, km", "±", "B·R, km", "±", "altitude, km", "±"]
+    rows = []
+    for name, entry in (p for arc in summary["arcs"].values() for p in arc["encounters"].items()):
+        sigmas = entry.get("consider_sigma", entry["sigma"])
+        rows.append(
+            [name, entry["tdb"], _two_digits(sigmas["time_s"]) if "time_s" in sigmas else ""]
+        )
+        for key in ("b_dot_t_km", "b_dot_r_km", "altitude_km"):
+            known = key in sigmas
+            rows[-1] += (
+                [_to_its_sigma(entry[key], sigmas[key]), _two_digits(sigmas[key])]
+                if known
+                else ["", ""]
+            )
+    return header, rows
+
+
+def cutoff_rows(summary: Summary) -> Rows:
+    """The sigmas of the encounters that still lie ahead of each cut-off."""
+    header = ["sigmas of", "data up to, UTC", "B·R, km", "B·T, km", "altitude, km", "time, s"]
+    keys = ("b_dot_r_km", "b_dot_t_km", "altitude_km", "time_s", "semi_major_km", "semi_minor_km")
+    rows = [
+        [name, cutoff["utc"][:19], *(_two_digits(sigmas[key]) for key in keys)]
+        for cutoff in summary["cutoffs"]
+        for arc in cutoff.get("arcs", {}).values()
+        for name, entry in arc["encounters"].items()
+        if entry["tdb"] > cutoff["tdb"]
+        and "time_s" in (sigmas := entry.get("consider_sigma", entry["sigma"]))
+    ]
+    return [*header, "major, km", "minor, km"], sorted(rows)
+
+
+def relay_rows(summary: Summary) -> Rows:
+    header = ["pointing to", "TDB", "RA, deg", "Dec, deg", "distance, km", "sigma, mrad"]
+    rows = []
+    for arc in summary["arcs"].values():
+        for craft, release in arc.get("releases", {}).items():
+            for one in release["relay"]:
+                where = [f"{one[key]:.4f}" for key in ("ra_deg", "dec_deg")]
+                sigma = one.get("consider_sigma", one["sigma"])["semi_major_mrad"]
+                apart = [one["error_mrad"].get(name) for name in summary["alternatives"]]
+                sizes = map(_any_size, (one["distance_km"], sigma, *apart))
+                rows.append([craft, one["tdb"], *where, *sizes])
+    return [*header, *(f"off in {name}, mrad" for name in summary["alternatives"])], rows
+
+
 def alternative_rows(summary: Summary) -> Rows:
     """The formal sigmas of the run itself and of each alternative."""
     runs = {"this run": summary, **summary["alternatives"]}

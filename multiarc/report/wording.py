@@ -54,6 +54,7 @@ def findings(summary: Summary) -> Iterator[str]:
             f"The {_counted(len(errors), 'global parameter')} miss the simulated truth by "
             f"{rms:.2f} {kind} rms, and {max(map(abs, errors)):.2f} at worst."
         )
+    yield from _entries(summary, "")
     yield from comparisons(summary)
 
 
@@ -65,6 +66,7 @@ def comparisons(summary: Summary) -> Iterator[str]:
             "of a wrong model. For that, solve the files that `multiarc simulate` writes."
         )
     for name, other in summary["alternatives"].items():
+        yield from _entries(other, f"In {name}, ")
         for label, entries in summary["mappings"].items():
             sizes = [position_sizes(own) for own in (entries, other["mappings"].get(label, []))]
             for key, words in (
@@ -92,6 +94,17 @@ def position_sizes(entries: list[Summary]) -> dict[str, list[float]]:
             math.dist(one["value"][:3], one["truth"][:3]) for one in states if "truth" in one
         ],
     }
+
+
+def _entries(run: Summary, opening: str) -> Iterator[str]:
+    for arc in run["arcs"].values():
+        for craft, release in arc.get("releases", {}).items():
+            if entry := release["entry"]:
+                sigmas, key = entry.get("consider_sigma", entry["sigma"]), "flight_path_angle_deg"
+                yield (
+                    f"{opening}{craft} enters at {entry['tdb']} TDB ± {sigmas['time_s']:.2g} s, at "
+                    f"a flight-path angle of {entry[key]:.2f} ± {sigmas[key]:.2g} degrees."
+                )
 
 
 def _landmarks_in_words(found: Summary) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
-from support import arc_geometry, central_difference, difference_step, problem_from
+from support import arc_geometry, central_difference, difference_step, problem_from, truth_of
 
 from multiarc.dynamics.collocation import NODES, solve_linear
 from multiarc.dynamics.forces.base import Points
@@ -56,10 +56,6 @@ velocity_sigma = "1 mm/s"
 "saturn.prime_meridian" = "fixed"
 "saturn.spin_rate" = "fixed"
 """
-
-
-def truth_of(problem):
-    return problem.globals.truth | problem.arcs[0].locals.truth
 
 
 @pytest.mark.parametrize("days", [0, 12])

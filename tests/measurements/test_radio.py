@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import spiceypy
 from scipy.integrate import quad
-from support import arc_geometry, central_difference, difference_step, problem_from
+from support import arc_geometry, central_difference, difference_step, problem_from, truth_of
 
 from multiarc.astro.earth import EarthKernels
 from multiarc.astro.time import clock_times_from_utc, format_clock_times
@@ -65,10 +65,6 @@ every = "1 h"
 sigma = "1 mm"
 """
 LEAP_DAYS = ["2005-12-31", "2008-12-31", "2012-06-30", "2015-06-30", "2016-12-31"]
-
-
-def truth_of(problem):
-    return problem.globals.truth | problem.arcs[0].locals.truth
 
 
 def ramped(series):

@@ -10,7 +10,7 @@ from support import LOW_FLYBYS, SMALL_RUN
 
 import multiarc
 
-# `make monte-carlo` asks for the full number.
+# `make test-slow` asks for the full number.
 RUNS = int(os.environ.get("MULTIARC_MONTE_CARLO_RUNS", "8"))
 TRACKED = (
     LOW_FLYBYS.replace('every = "1 min"', 'every = "20 min"')
@@ -202,3 +202,46 @@ def test_bad_priors_and_mappings_are_named(settings, message, small_solution, so
     (tmp_path / "EARLIER").symlink_to(small_solution.folder)
     with pytest.raises(multiarc.InputError, match=message):
         solve_text(SMALL_RUN, settings)
+
+
+def test_a_cutoff_is_the_solution_of_the_data_before_it(client, tmp_path):
+    common = {
+        "remove": ["altimetry", "cutoffs", "alternatives"],
+        "landmarks.sar.horizontal_sigma": "75 m",
+    }
+    common["parameters.titan.pole"] = {"role": "consider", "sigma": "0.01 deg"}
+    common["mappings.m"] = {"target": "cassini", "center": "titan", "times": "0 min"}
+    time = "2005-10-28T04:10:00 TDB"
+    cut, stopped = (
+        multiarc.covariance("t8", out=tmp_path, client=client, settings=common | own).summary
+        for own in ({"cutoffs.times": time}, {"landmarks.sar.stop": time})
+    )
+    found, expected = (run["mappings"]["m"][0] for run in (cut["cutoffs"][0], stopped))
+    assert found["consider_sigma"] == pytest.approx(expected["consider_sigma"], rel=1e-3)
+
+
+def test_before_any_data_a_density_is_its_prior(solve_text):
+    settings = {"cutoffs.times": "2012-01-01T00:00:00 TDB"}
+    settings |= {
+        f"parameters.*.cassini.{k}.sigma": s
+        for k, s in (("position", "1 km"), ("velocity", "1 m/s"))
+    }
+    solution = solve_text(LOW_FLYBYS, settings)
+    found = solution.summary["cutoffs"][0]["parameters"]["titan.atmosphere.density0"]
+    prior = solution.parameters.sel(parameter="titan.atmosphere.density0")
+    assert [found["value"], found["sigma"]] == pytest.approx(
+        [prior.prior_value.item(), prior.prior_sigma.item()], rel=1e-6, abs=0
+    )
+
+
+def test_an_earlier_density_must_mean_the_same(solve_text, tmp_path):
+    drag = {"parameters.cassini.drag_scale": {"role": "consider", "sigma": 0.1}}
+    solve_text(LOW_FLYBYS, drag, out=tmp_path / "first")
+    settings = {"remove": "parameters.titan.atmosphere.densities"}
+    settings["priors.p"] = {"solution": "first", "parameters": "titan.atmosphere.densities"}
+    with pytest.raises(multiarc.InputError, match=r"density1 is at 1050.000 km there, but at 1100"):
+        solve_text(
+            LOW_FLYBYS, settings | {"bodies.titan.atmosphere.altitudes": ["950 km", "1100 km"]}
+        )
+    with pytest.warns(RuntimeWarning, match="cassini.drag_scale: considered both here and"):
+        solve_text(LOW_FLYBYS, settings | drag)
