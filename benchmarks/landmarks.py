@@ -13,8 +13,8 @@ from multiarc.estimation.arc import Weighting
 from multiarc.measurements.landmarks import sight
 from multiarc.pipeline import landmark_task
 from multiarc.pipeline.arc_task import Sighted
-from multiarc.pipeline.cluster import one_thread
 from multiarc.pipeline.problem import LandmarkSet
+from multiarc.pipeline.threads import one_thread
 
 ARCS, GLOBALS = 40, 6
 

@@ -7,14 +7,15 @@ from multiarc._version import __version__
 from multiarc.errors import InputError, MultiarcError
 
 if TYPE_CHECKING:
-    from multiarc.api import covariance, solve
+    from multiarc.api import covariance, refit, solve
     from multiarc.pipeline.solution import Solution
 
-__all__ = ["InputError", "MultiarcError", "Solution", "__version__", "covariance", "solve"]
+__all__ = ["InputError", "MultiarcError", "Solution", "__version__", "covariance", "refit", "solve"]
 
 # Imported on first use, so that `multiarc --help` and the workers start quickly.
 _LAZY = {
     "covariance": "multiarc.api",
+    "refit": "multiarc.api",
     "solve": "multiarc.api",
     "Solution": "multiarc.pipeline.solution",
 }

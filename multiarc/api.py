@@ -1,24 +1,25 @@
 """The functions behind both the Python interface and the command line."""
 
+import dataclasses
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from multiarc.errors import located
-from multiarc.pipeline.cluster import connect
+from multiarc.errors import InputError, located
 from multiarc.pipeline.output_folder import ALTERNATIVES, SOLUTION_FILES, simulation_files, staged
 from multiarc.pipeline.progress import Progress
-from multiarc.pipeline.run_file import load_run
+from multiarc.pipeline.run_file import RunFile, load_run
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from multiarc.pipeline.problem import Problem
+    from multiarc.pipeline.refit.plan import Changes, Plan
     from multiarc.pipeline.solution import Solution
 
 
@@ -32,6 +33,10 @@ class Request:
     client: "Client | str | None"
     workers: int | None
     covariance_only: bool = False
+    resume: bool = False
+
+    def source(self) -> RunFile:
+        return load_run(self.run, self.data, self.settings)
 
 
 def solve(
@@ -42,17 +47,19 @@ def solve(
     settings: Mapping[str, Any] | None = None,
     client: "Client | str | None" = None,
     workers: int | None = None,
+    resume: bool = False,
 ) -> "Solution":
     """Solve a run file or a built-in example, write the result to `out`, and return it.
 
     `data` is where the run's relative paths start. `settings` maps dotted run-file keys to values.
     `client` is a dask Client or a scheduler's address. Without one, a local cluster of `workers`
     processes is started, so a script must call this under `if __name__ == "__main__":`.
+    `resume` goes on with a run that was cut short in `out`.
 
     Bad input raises InputError and leaves `out` as it was. A run that does not converge is still
     written, with a warning; see `Solution.converged`.
     """
-    return _run(run, data, out, settings, client, workers, covariance_only=False)
+    return _run(run, data, out, settings, client, workers, resume, covariance_only=False)
 
 
 def covariance(
@@ -63,9 +70,41 @@ def covariance(
     settings: Mapping[str, Any] | None = None,
     client: "Client | str | None" = None,
     workers: int | None = None,
+    resume: bool = False,
 ) -> "Solution":
     """As `solve`, but find only the uncertainties that the run's schedule and sigmas give."""
-    return _run(run, data, out, settings, client, workers, covariance_only=True)
+    return _run(run, data, out, settings, client, workers, resume, covariance_only=True)
+
+
+def refit(
+    folder: str | PathLike[str],
+    *,
+    out: str | PathLike[str] | None = None,
+    drop: str | Sequence[str] = (),
+    add: str | Sequence[str] = (),
+    settings: Mapping[str, Any] | None = None,
+    jackknife: bool = False,
+    data: str | PathLike[str] | None = None,
+    client: "Client | str | None" = None,
+    workers: int | None = None,
+) -> "Solution":
+    """Solve again from the partials stored in `folder`, which stays as it is.
+
+    `drop` and `add` name arcs. `settings` changes parameters and priors, as in `solve`. Only new
+    arcs are integrated, and only they need `data`, `client` or `workers`. `out` defaults to the
+    folder's name with "-refit" after it.
+    """
+    from multiarc.pipeline.refit.plan import Changes
+    from multiarc.pipeline.solution import Solution
+
+    names = ([own] if isinstance(own, str) else list(own) for own in (drop, add))
+    changes = Changes(next(names), next(names), settings or {}, jackknife)
+    request = Request(os.fspath(folder), _path(data), {}, client, workers)
+    return _with_warnings(Solution(refit_showing(Progress(), request, changes, _path(out))), 3)
+
+
+def _path(given: str | PathLike[str] | None) -> Path | None:
+    return None if given is None else Path(given).expanduser()
 
 
 def _run(
@@ -75,53 +114,121 @@ def _run(
     settings: Mapping[str, Any] | None,
     client: "Client | str | None",
     workers: int | None,
+    resume: bool,
     covariance_only: bool,
 ) -> "Solution":
-    folder = None if data is None else Path(data).expanduser()
-    request = Request(os.fspath(run), folder, settings or {}, client, workers, covariance_only)
-    solution = solve_showing(Progress(), request, Path(out).expanduser())
+    request = Request(
+        os.fspath(run), _path(data), settings or {}, client, workers, covariance_only, resume
+    )
+    return _with_warnings(solve_showing(Progress(), request, Path(out).expanduser()), 4)
+
+
+def _with_warnings(solution: "Solution", depth: int) -> "Solution":
     for warning in solution.summary["warnings"]:
-        warnings.warn(warning, RuntimeWarning, stacklevel=3)
+        warnings.warn(warning, RuntimeWarning, stacklevel=depth)
     return solution
 
 
 def solve_showing(progress: Progress, request: Request, out: Path) -> "Solution":
     with ExitStack() as outputs:
-        with _prepared(progress, request) as (problem, others, connected):
-            from multiarc.pipeline.job import run_job
+        with _prepared(progress, request, request.source()) as (problem, others, connected):
+            from multiarc.pipeline.graph import Work
+            from multiarc.pipeline.job import run_job, start_work
             from multiarc.pipeline.solution import Solution
             from multiarc.pipeline.store import safe_name
             from multiarc.pipeline.summary import digest
-            from multiarc.report.page import write_report
+            from multiarc.report.dashboard import on_the_dashboard
 
-            scratch = outputs.enter_context(staged(out, SOLUTION_FILES))
-            alternatives = {}
-            for name, other in others.items():
+            inputs = _inputs(problem) | {"alternatives": {n: _inputs(p) for n, p in others.items()}}
+            staging = outputs.enter_context(
+                staged(out, SOLUTION_FILES, progress, inputs, request.resume)
+            )
+            progress = on_the_dashboard(progress, connected, problem.title, problem.simulated)
+            work, alternatives = start_work(connected, staging.work, progress), {}
+            for number, (name, other) in enumerate(others.items()):
                 progress.note(f"The alternative {name}")
-                folder = scratch / ALTERNATIVES / safe_name(name)
-                folder.mkdir(parents=True)
+                folder = staging.result / ALTERNATIVES / safe_name(name)
+                folder.mkdir(parents=True, exist_ok=True)
                 with located(f"alternatives.{name}"):
-                    run_job(other, folder, connected, progress, {})
+                    run_job(other, folder, Work(connected, work.folder / str(number), progress), {})
                 alternatives[name] = digest(Solution(folder).summary)
             if others:
                 progress.note("The run itself")
-            run_job(problem, scratch, connected, progress, alternatives)
-        progress.stage("Writing the report")
-        write_report(Solution(scratch), scratch / "report.html")
+            run_job(problem, staging.result, work, alternatives)
+            progress.stage("Writing the report")
+        from multiarc.report.page import write_report
+
+        write_report(Solution(staging.result), staging.result)
     return Solution(out)
 
 
-def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[str, int]:
-    with _prepared(progress, request) as (problem, _, connected):
-        from multiarc.pipeline.job import run_simulation
+def _inputs(problem: "Problem") -> dict[str, Any]:
+    """All that a resumed run must have in common with the one that was cut short."""
+    from multiarc.pipeline.identity import code_identity
 
-        with staged(out, simulation_files(out)) as scratch:
-            return run_simulation(problem, scratch, connected, progress)
+    known = problem.provenance
+    files = {
+        Path(name).name + f" (file {n})": digest
+        for n, (name, digest) in enumerate(known["inputs"].items(), 1)
+    }
+    command = "covariance" if problem.covariance_only else "solve"
+    return known["run"] | files | {"multiarc itself": code_identity(), "the command": command}
+
+
+def refit_showing(
+    progress: Progress, request: Request, changes: "Changes", out: Path | None
+) -> Path:
+    from multiarc.pipeline.refit.job import run_refit
+    from multiarc.pipeline.refit.plan import plan_refit
+
+    folder = Path(request.run).expanduser().resolve()
+    out = out or folder.with_name(f"{folder.name}-refit")
+    if out.resolve() == folder or any(
+        folder.is_relative_to(out.resolve() / n) for n in SOLUTION_FILES
+    ):
+        raise InputError(f"the refit would replace {folder}; choose another --out")
+    plan = plan_refit(folder, changes)
+    with staged(out, SOLUTION_FILES, progress) as staging:
+        added = _new_arcs(progress, request, plan, staging.work) if changes.add else None
+        progress.stage("Refitting")
+        run_refit(plan, added, staging.result)
+        from multiarc.pipeline.solution import Solution
+        from multiarc.report.page import write_report
+
+        write_report(Solution(staging.result), staging.result)
+    return out
+
+
+def _new_arcs(progress: Progress, request: Request, plan: "Plan", scratch: Path) -> Path:
+    """Solves them, and returns their store."""
+    from multiarc.pipeline.job import run_job, start_work
+    from multiarc.pipeline.refit.new_arcs import new_arcs_alone, run_with_new_arcs
+    from multiarc.pipeline.store import STORE_NAME, read_header
+
+    source = run_with_new_arcs(plan, request.data)
+    request = dataclasses.replace(
+        request, covariance_only=plan.header["summary"]["covariance_only"]
+    )
+    with _prepared(progress, request, source) as (problem, _, connected):
+        (folder := scratch / "new").mkdir()
+        run_job(new_arcs_alone(plan, problem), folder, start_work(connected, scratch, progress), {})
+    if not (summary := read_header(folder / STORE_NAME)["summary"])["converged"]:
+        raise InputError(f"the new arcs do not fit. {' '.join(summary['warnings'])}")
+    return folder / STORE_NAME
+
+
+def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[str, int]:
+    with _prepared(progress, request, request.source()) as (problem, _, connected):
+        from multiarc.pipeline.job import run_simulation, start_work
+
+        with staged(out, simulation_files(out), progress) as staging:
+            work = start_work(connected, staging.work, progress)
+            return run_simulation(problem, staging.result, work)
 
 
 @contextmanager
 def _prepared(
-    progress: Progress, request: Request
+    progress: Progress, request: Request, source: RunFile
 ) -> Iterator[tuple["Problem", dict[str, "Problem"], "Client"]]:
     def compiling() -> None:
         progress.note(
@@ -129,7 +236,8 @@ def _prepared(
         )
         progress.stage("Compiling")
 
-    source = load_run(request.run, request.data, request.settings)
+    from multiarc.pipeline.cluster import connect
+
     progress.stage("Reading and checking the input")
     with connect(request.client, request.workers) as connected:
         # The slow imports run while the workers start.
@@ -143,5 +251,5 @@ def _prepared(
             }
             progress.note(problem.title + (" (SIMULATED data)" if problem.simulated else ""))
             if connected.dashboard_link:
-                progress.note(f"Dashboard: {connected.dashboard_link}")
+                progress.note(f"Dashboard: {connected.dashboard_link} (see its Multiarc tab)")
             yield problem, others, connected

@@ -2,17 +2,20 @@
 
 A kernel's signature comes from its annotations, so all of them can be compiled before any work
 starts, and workers never compile a variant of their own. Inputs are declared read-only because
-dask hands out read-only arrays.
+tasks get read-only arrays.
 
 Numba notices edits only to the file that defines a kernel. After editing a helper that another
 file calls, delete the `__pycache__` folders.
 """
 
+import fcntl
 import functools
+import os
 import threading
 import typing
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Annotated, Any, Generic, ParamSpec, TypeVar
 
 import numba
@@ -60,7 +63,8 @@ class Kernel(Generic[P, R]):
         """Read the machine code from the cache, or compile it."""
         with _LOCK:
             if not self._ready:
-                self._dispatcher.compile(self._signature)
+                with _alone_in_the_cache():
+                    self._dispatcher.compile(self._signature)
                 self._dispatcher.disable_compile()
                 self._ready = True
 
@@ -69,6 +73,19 @@ class Kernel(Generic[P, R]):
             self.load()
         pairs = zip(args, self._inputs, strict=True)
         return self._dispatcher(*(np.ascontiguousarray(a) if read else a for a, read in pairs))
+
+
+@contextmanager
+def _alone_in_the_cache() -> Iterator[None]:
+    """Of the workers that share a node's cache, one compiles and the others then only read."""
+    with ExitStack() as stack:
+        if folder := os.environ.get("NUMBA_CACHE_DIR"):
+            # Numba itself copes with a folder that cannot be written.
+            with suppress(OSError):
+                Path(folder).mkdir(parents=True, exist_ok=True)
+                lock = stack.enter_context(Path(folder, "multiarc.lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:

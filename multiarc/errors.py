@@ -1,12 +1,15 @@
 """The errors that multiarc raises on purpose."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 
 class MultiarcError(Exception):
     """A failure whose message is complete without a traceback."""
+
+    # The arcs that it is confined to, each with its own message.
+    _failed_arcs: Mapping[str, str] = {}
 
 
 class InputError(MultiarcError):
@@ -15,6 +18,12 @@ class InputError(MultiarcError):
 
 class PropagationError(MultiarcError):
     """An orbit cannot be integrated from the current parameter values."""
+
+
+def as_bad_input(circumstance: str, error: MultiarcError) -> InputError:
+    result = InputError(f"{circumstance}, {error}")
+    result._failed_arcs = error._failed_arcs
+    return result
 
 
 @contextmanager

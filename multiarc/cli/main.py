@@ -1,6 +1,8 @@
 """The `multiarc` command."""
 
+import atexit
 import dataclasses
+import gc
 import io
 import signal
 import sys
@@ -48,6 +50,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a run-file key. Repeatable."),
 ]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on with a run that was cut short in --out.")
+]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="An output folder.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -73,9 +79,12 @@ def solve(
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
+    resume: Resume = False,
 ) -> None:
     """Solve a run file or a built-in example."""
-    _solve(_request(run, data, settings, scheduler, workers), out)
+    _solve(
+        dataclasses.replace(_request(run, data, settings, scheduler, workers), resume=resume), out
+    )
 
 
 @app.command()
@@ -86,10 +95,71 @@ def covariance(
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
+    resume: Resume = False,
 ) -> None:
     """Find the uncertainties that a run's schedule gives, with no data."""
     request = _request(run, data, settings, scheduler, workers)
-    _solve(dataclasses.replace(request, covariance_only=True), out)
+    _solve(dataclasses.replace(request, covariance_only=True, resume=resume), out)
+
+
+@app.command()
+def refit(
+    folder: Folder,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: DIR-refit.")] = None,
+    drop: Annotated[
+        list[str] | None, typer.Option(metavar="ARC", help="Leave it out. Repeatable.")
+    ] = None,
+    add: Annotated[
+        list[str] | None, typer.Option(metavar="ARC", help="Compute this new flyby. Repeatable.")
+    ] = None,
+    settings: Settings = None,
+    jackknife: Annotated[
+        bool, typer.Option("--jackknife", help="Find each flyby's pull on each global.")
+    ] = False,
+    data: Data = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Solve again from stored partials, with other arcs, priors or roles."""
+    from multiarc.api import refit_showing
+    from multiarc.cli.terminal import Terminal
+    from multiarc.pipeline.refit.plan import Changes
+    from multiarc.pipeline.store import STORE_NAME, read_header
+
+    request = _request(str(folder), data, settings, scheduler, workers)
+    changes = Changes(drop or [], add or [], request.settings, jackknife)
+    with Terminal() as terminal:
+        out = refit_showing(terminal, request, changes, out)
+    terminal.show_result(read_header(out / STORE_NAME)["summary"], out)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a solution's report.html and tables again."""
+    from multiarc.pipeline.solution import Solution
+    from multiarc.report.page import write_report
+
+    write_report(Solution(folder), folder)
+    print(f"Wrote {folder / 'report.html'}")
+
+
+@app.command()
+def fetch(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An example's name.")],
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path(
+        "kernels"
+    ),
+    mirror: Annotated[
+        str | None, typer.Option(metavar="URL", help="A server with the same tree of files.")
+    ] = None,
+) -> None:
+    """Download the data of an example."""
+    from multiarc.cli.terminal import Terminal
+    from multiarc.pipeline.downloads import fetch_example
+
+    with Terminal() as terminal:
+        count = fetch_example(name, data, mirror, terminal)
+    print(f"The {count} files of {name} are in {data}, and their checksums are right.")
 
 
 def _request(
@@ -122,11 +192,12 @@ def demo(
     workers: Workers = None,
     scheduler: Scheduler = None,
     settings: Settings = None,
+    resume: Resume = False,
 ) -> None:
     """Simulate a whole tour and solve it. Needs no files and no network."""
     from multiarc.pipeline import files
 
-    solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings)
+    solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings, resume)
 
 
 @app.command()
@@ -176,6 +247,9 @@ def examples(
 
 
 def main() -> None:
+    # Arrays are freed without the collector, which would spend its time on the libraries' objects.
+    gc.set_threshold(200_000, 20, 50)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"

@@ -31,7 +31,7 @@ class Terminal(Progress):
             disable=not self._console.is_terminal,
         )
         self._task = self._bar.add_task("Starting", total=None, count="")
-        self._done, self._total = 0, 0
+        self._total = 0
 
     def __enter__(self) -> "Terminal":
         self._bar.start()
@@ -47,11 +47,11 @@ class Terminal(Progress):
     def stage(self, text: str, total: int | None = None) -> None:
         self._bar.remove_task(self._task)
         self._task = self._bar.add_task(text, total=total, count="")
-        self._done, self._total = 0, total or 0
+        self._total = total or 0
 
-    def advance(self) -> None:
-        self._done += 1
-        self._bar.update(self._task, advance=1, count=f"{self._done}/{self._total} arcs")
+    def advance(self, done: int) -> None:
+        if self._total:
+            self._bar.update(self._task, completed=done, count=f"{done}/{self._total}")
 
     def iteration(self, record: Iteration) -> None:
         if record.number == 1:
@@ -66,8 +66,15 @@ class Terminal(Progress):
     def show_result(self, summary: dict[str, Any], out: Path) -> None:
         self.note("")
         if summary["parameters"]:
-            self._console.print(_parameter_table(summary))
+            names = _chief_parameters(summary)
+            left_out = len(summary["parameters"]) - len(names)
+            rows = tables.parameter_rows({name: summary["parameters"][name] for name in names})
+            caption = f"and {left_out} more in summary.json" if left_out else None
+            self._console.print(_drawn(rows, caption))
             self.note("")
+            if (pulls := tables.jackknife_rows(summary, names))[1]:
+                self._console.print(_drawn(pulls))
+                self.note("")
         makers = (tables.mapping_rows, tables.alternative_rows, tables.cutoff_rows)
         for rows in (make(summary) for make in (*makers, tables.encounter_rows)):
             if 0 < len(rows[1]) <= _MOST_PARAMETERS:
@@ -78,7 +85,7 @@ class Terminal(Progress):
         self.note(f"{wording.verdict(summary)} The report is {out / 'report.html'}")
 
 
-def _parameter_table(summary: dict[str, Any]) -> Table:
+def _chief_parameters(summary: dict[str, Any]) -> list[str]:
     """If they are many, the states of the moons that the run is not about are left out."""
     parameters = summary["parameters"]
     names = list(parameters)
@@ -89,10 +96,7 @@ def _parameter_table(summary: dict[str, Any]) -> Table:
             if parameters[n]["unit"] not in ("km", "km/s")
             or n.partition(".")[0] in summary["orbits"]
         ]
-    names = names[:_MOST_PARAMETERS]
-    left_out = len(parameters) - len(names)
-    rows = tables.parameter_rows({name: parameters[name] for name in names})
-    return _drawn(rows, f"and {left_out} more in summary.json" if left_out else None)
+    return names[:_MOST_PARAMETERS]
 
 
 def _drawn(contents: tables.Rows, caption: str | None = None) -> Table:

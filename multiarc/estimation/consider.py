@@ -4,7 +4,8 @@ An error is an estimate minus the truth. Its covariance is kept as a root, with 
 independent source, so that mapping it loses no small variance to rounding.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.linalg import block_diag, qr, solve_triangular
 from multiarc.arrays import Floats, HoldsArrays
 from multiarc.estimation.arc import ArcFactor, LinearArc, Weights
 from multiarc.estimation.factor import Step, square_root
+from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Prior
 
 
@@ -84,6 +86,23 @@ def covariance_root(priors: Sequence[Prior], names: Sequence[str]) -> Floats:
     order = [name for prior in priors for name in prior.names]
     root = block_diag(np.zeros((0, 0)), *(prior.covariance_root() for prior in priors))
     return root[[order.index(name) for name in names]]
+
+
+def summed_pulls(
+    parts: Sequence[Mapping[str, Floats]], scopes: Sequence[ParameterSet], count: int
+) -> Pulls:
+    """`parts` pull on the `count` solved globals. `scopes` are the globals, then each arc's."""
+    by_name: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
+    for name, column in (pair for part in parts for pair in part.items()):
+        by_name[name] += column
+    shared, *own = (
+        Pull(
+            np.reshape([by_name[name] for name in one.considered], (len(one.considered), count)).T,
+            covariance_root(one.considered_priors, one.considered),
+        )
+        for one in scopes
+    )
+    return Pulls(shared, tuple(own))
 
 
 def global_errors(step: Step, pulls: Pulls) -> Errors:

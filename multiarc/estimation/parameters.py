@@ -15,6 +15,8 @@ from multiarc.estimation.factor import square_root
 Role = Literal["solve", "consider", "fixed"]
 # Parameter values by name, each in its parameter's unit.
 Values = Mapping[str, float]
+# The label of the priors that are in no correlation.
+INDEPENDENT = "priors"
 _DEEPEST_FALL = 3.0
 
 
@@ -126,7 +128,7 @@ def priors_of(
             members = [left.pop(correlation.names[i]) for i in kept]
             priors.append(_prior(members, correlation.root[kept], correlation))
     if left:
-        independent = Correlation("priors", tuple(left), np.eye(len(left)))
+        independent = Correlation(INDEPENDENT, tuple(left), np.eye(len(left)))
         priors.append(_prior(list(left.values()), independent.root, independent))
     return tuple(priors)
 

@@ -138,9 +138,11 @@ def read_csv_table(path: Path, keys: Sequence[str] = ()) -> CsvTable:
     titles = sum(number < candidate[0] for number, _ in lines)
     while not header[-1]:
         header = header[:-1]
-    rows, numbers = [], []
+    rows, numbers, raw = [], [], text.split("\n")
     for number, line in (pair for pair in lines if pair[0] > candidate[0]):
-        row = _cells(path, (number, line), delimiter)
+        # Tabs at the end of a line stand for empty cells.
+        ending = raw[number - 1].partition(line)[2] * (delimiter == "\t")
+        row = _cells(path, (number, line + ending), delimiter)
         if not any(row):
             continue
         if len(row) < len(header) or any(row[len(header) :]):

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from multiarc.dynamics.geometry import Geometry
-from multiarc.estimation.consider import Errors
-from multiarc.estimation.factor import square_root
+from multiarc.estimation.arc import Block
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.altimetry import Altimeter
+from multiarc.measurements.base import Series
 from multiarc.pipeline.arc_task import ArcFit, Linearization
 from multiarc.pipeline.problem import Arc
 from multiarc.pipeline.store import Group
+from multiarc.pipeline.stored_fit import add_arc_fit
 
 
 def linear_problem(arc: Arc, evaluated: Linearization, fit: ArcFit, values: Values) -> Group:
@@ -31,10 +32,6 @@ def linear_problem(arc: Arc, evaluated: Linearization, fit: ArcFit, values: Valu
     missed = np.zeros(count, bool)
     for block in linear.blocks[: len(series)]:
         missed[block.rows] = False if block.missed is None else np.repeat(block.missed, block.width)
-    size, private = len(arc.columns) - len(arc.considered), len(arc.private)
-    factor = np.zeros((size + 1, size + 1))
-    factor[:private] = fit.factor.local_rows
-    factor[private:, private:][: len(fit.factor.shared.rows)] = fit.factor.shared.rows
     by_column = np.hstack([linear.rows[:count, :-1], linear.considered[:count]])
     observed = {
         "seconds": seconds,
@@ -43,49 +40,32 @@ def linear_problem(arc: Arc, evaluated: Linearization, fit: ArcFit, values: Valu
         "sigma": sigma,
         "robust_weight": fit.weights.robust[:count] * ~missed,
     }
-    attributes = {
-        "name": arc.name,
-        "origin_et": arc.origin,
-        "has_spacecraft": arc.craft is not None,
-        "parameters": list(arc.columns),
-        "solved_count": size,
-        "local_count": len(arc.locals.solved),
-        "local_units": {p.name: p.unit for p in arc.locals.parameters},
-        "fixed_locals": {p.name: p.value for p in arc.locals.parameters if p.role != "solve"},
-        "series": [
-            {
-                "data": one.source,
-                "target": one.target,
-                "type": one.model.observable.name,
-                "components": list(one.model.observable.components),
-                "unit": one.model.observable.unit,
-                **(one.link or {}),
-                "rows": [block.rows.start, block.rows.stop],
-                "sigma_scale": float(scale),
-            }
-            for one, block, scale in zip(series, linear.blocks, fit.weights.scale, strict=False)
-        ],
-        "priors": [
-            {
-                "label": block.label,
-                "rows": [block.rows.start - count, block.rows.stop - count],
-                "sigma_scale": float(scale),
-            }
-            for block, scale in list(zip(linear.blocks, fit.weights.scale, strict=True))[
-                len(series) :
-            ]
-        ],
-    }
-    if arc.locals.truth is not None:
-        attributes["simulated_truth"] = {n: float(v) for n, v in arc.locals.truth.items()}
-    arrays: dict[str, tuple[tuple[str, ...], Any]] = {
-        **{key: (("row",), column) for key, column in observed.items()},
-        "partials": (("row", "parameter"), by_column * sigma[:, None]),
-        "prior_rows": (("prior_row", "column"), linear.rows[count:]),
-        "factor": (("factor_row", "column"), factor),
-        "value": (("parameter",), np.array([values[name] for name in arc.columns])),
-    }
-    return Group(arrays, attributes)
+    scales = fit.weights.scale.tolist()
+    described = zip(series, linear.blocks, scales, evaluated.correction_sizes, strict=False)
+    group = Group(
+        {key: (("row",), column) for key, column in observed.items()},
+        {"name": arc.name, "origin_et": arc.origin, "has_spacecraft": arc.craft is not None},
+    )
+    group.attributes["series"] = [_described(*one) for one in described]
+    group.arrays["partials"] = (("row", "parameter"), by_column * sigma[:, None])
+    of_priors = {block.label: scale for block, scale in zip(linear.blocks, scales, strict=True)}
+    add_arc_fit(group, arc.locals, arc.columns, values, fit.factor, of_priors)
+    return group
+
+
+def _described(series: Series, block: Block, scale: float, sizes: Values) -> dict[str, Any]:
+    kind = series.model.observable
+    corrections = {name: size * kind.scale for name, size in sizes.items()}
+    return {
+        "data": series.source,
+        "target": series.target,
+        "type": kind.name,
+        "components": list(kind.components),
+        "unit": kind.unit,
+        **(series.link or {}),
+        "rows": [block.rows.start, block.rows.stop],
+        "sigma_scale": scale,
+    } | ({"corrections_rms": corrections} if sizes else {})
 
 
 def add_ground_tracks(group: Group, arc: Arc, geometry: Geometry, values: Values) -> None:
@@ -97,11 +77,3 @@ def add_ground_tracks(group: Group, arc: Arc, geometry: Geometry, values: Values
             for one, _ in arc.series
         ]
         group.arrays["footprint"] = (("row", "angle"), np.concatenate(tracks))
-
-
-def root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ...], Any]]:
-    keys = {"": "covariance_root", "consider_": "consider_root"}
-    return {
-        keys[prefix]: ((dimension, "source"), square_root(root))
-        for prefix, root in errors.roots().items()
-    }

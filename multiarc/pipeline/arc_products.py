@@ -15,14 +15,16 @@ from multiarc.estimation import consider
 from multiarc.estimation.consider import Errors, Pulls
 from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
-from multiarc.pipeline.arc_group import add_ground_tracks, linear_problem, root_arrays
+from multiarc.pipeline.arc_group import add_ground_tracks, linear_problem
 from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
 from multiarc.pipeline.density_products import Curve, density_curves
-from multiarc.pipeline.encounters import Happening, approaches, probe_happenings
-from multiarc.pipeline.mapping import Mapped, mapped_states
+from multiarc.pipeline.encounters import approaches, probe_happenings
+from multiarc.pipeline.mapping import mapped_states
 from multiarc.pipeline.problem import Arc
+from multiarc.pipeline.reported import Watched, own_parameters
 from multiarc.pipeline.residual_summary import residual_summary
 from multiarc.pipeline.store import arc_path, write_group
+from multiarc.pipeline.stored_fit import add_errors
 from multiarc.pipeline.trajectory_products import add_trajectories, spk_segments, write_oems
 
 
@@ -37,15 +39,6 @@ class GlobalResult:
     truth: Values | None
     # What an exported file must say of the solution.
     comments: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Watched:
-    """The quantities of an arc that are reported with their errors."""
-
-    encounters: dict[str, Happening]
-    probes: dict[str, tuple[Happening | None, list[Happening]]]
-    mapped: dict[str, list[Mapped]]
 
 
 @dataclass(frozen=True)
@@ -78,25 +71,21 @@ def finish_arc(
     errors, sensitivity = _errors(arc, number, evaluated, fit, result)
     group = linear_problem(arc, evaluated, fit, values)
     add_ground_tracks(group, arc, geometry, values)
-    group.arrays.update(root_arrays(errors, "parameter"))
-    if errors.consider is not None:
-        held = np.zeros((len(arc.considered), sensitivity.shape[1]))
-        group.arrays["sensitivity"] = (("parameter", "considered"), np.vstack([sensitivity, held]))
-        group.attributes["considered"] = [*result.considered, *arc.locals.considered]
+    add_errors(group, errors, sensitivity, [*result.considered, *arc.locals.considered])
     peaks = add_trajectories(group, arc, system, geometry, values)
-    write_group(store, arc_path(arc.name), group)
-
     mapped = {one.name: list(mapped_states(one, geometry, values)) for one in arc.mappings}
     crafts = {craft.name: craft for craft in arc.spacecraft}
     probes = {
         p.name: probe_happenings(p, crafts[p.name], system, geometry, values) for p in arc.probes
     }
     watched = Watched(dict(approaches(arc.encounters, system, geometry, values)), probes, mapped)
+    group.attributes["reported"] = watched.as_json()
+    write_group(store, arc_path(arc.name), group)
     if arc.oem_every:
         write_oems(arc, system, geometry, values, errors, result.comments, store.parent)
-    summary = residual_summary(arc, evaluated, fit) | {"peak_accelerations_km_s2": peaks}
-    summary["parameters"] = _own_parameters(arc, fit.values, errors)
-    summary |= _described(arc, watched, errors, None)
+    summary = residual_summary(group) | {"peak_accelerations_km_s2": peaks}
+    summary["parameters"] = own_parameters(arc.locals, fit.values, errors)
+    summary |= watched.described(arc.name, errors)
     truth = arc.locals.truth and {**(result.truth or {}), **arc.locals.truth}
     curves = [
         curve
@@ -124,9 +113,8 @@ def estimates_so_far(
     change = np.concatenate(steps)
     values, growth = arc.locals.moved_far(fit.values, change[: len(arc.locals.solved)])
     own = errors.mapped(growth[:, None] * np.eye(len(growth), len(change)))
-    return {"parameters": _own_parameters(arc, values, own)} | _described(
-        arc, watched, errors, change
-    )
+    moved = watched.each(lambda one: one.moved(change)).described(arc.name, errors)
+    return {"parameters": own_parameters(arc.locals, values, own)} | moved
 
 
 def _errors(
@@ -134,42 +122,3 @@ def _errors(
 ) -> tuple[Errors, Floats]:
     own, places = (evaluated.linear, fit.weights, fit.factor), list(arc.globals_considered.values())
     return consider.arc_errors(*own, result.step, result.pulls, number, places)
-
-
-def _described(arc: Arc, watched: Watched, errors: Errors, change: Floats | None) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    found["encounters"] = {
-        n: one.described(errors, change) for n, one in watched.encounters.items()
-    }
-    if arc.name in watched.encounters:
-        found["closest_approach"] = found["encounters"][arc.name]
-    if watched.probes:
-        found["releases"] = {
-            name: {
-                "entry": entry and entry.described(errors, change),
-                "relay": [one.described(errors, change) for one in relay],
-            }
-            for name, (entry, relay) in watched.probes.items()
-        }
-    found["mappings"] = {
-        name: [{"arc": arc.name} | one.described(errors, change) for one in entries]
-        for name, entries in watched.mapped.items()
-    }
-    return found
-
-
-def _own_parameters(arc: Arc, values: Values, errors: Errors) -> dict[str, Any]:
-    """The solved ones, apart from the many of a random process or of pictures' pointing."""
-    noise = {name for prior in arc.locals.priors if prior.is_process for name in prior.names}
-    noise.update(
-        p.name for p in arc.locals.parameters if p.unit == "deg" and ".pointing." in p.name
-    )
-    solved, sigmas = [p for p in arc.locals.parameters if p.role == "solve"], errors.sigmas()
-    return {
-        p.name: {"value": values[p.name]}
-        | {key: float(column[i]) for key, column in sigmas.items()}
-        | {"unit": p.unit}
-        | ({"truth": arc.locals.truth[p.name]} if arc.locals.truth else {})
-        for i, p in enumerate(solved)
-        if p.name not in noise
-    }

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from dask.sizeof import sizeof
 
 from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
 from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
-from multiarc.dynamics.system import System, Track
+from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import TrackPartials, window
 from multiarc.errors import PropagationError, located
 from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
@@ -104,14 +103,6 @@ class ArcFit(HoldsArrays):
 class Summed(Protocol):
     @property
     def totals(self) -> Totals: ...
-
-
-# Dask takes a dataclass for a few bytes, and would move these between workers at will.
-sizeof.register(Track, lambda track: track.positions.nbytes)
-sizeof.register(TrackPartials, lambda partials: partials.positions.nbytes)
-sizeof.register(Linearization, lambda evaluated: evaluated.linear.rows.nbytes)
-sizeof.register(ArcFit, lambda fit: fit.factor.local_rows.nbytes + fit.factor.shared.rows.nbytes)
-sizeof.register(Arc, lambda arc: sum(3 * series.observed.nbytes for series, _ in arc.series))
 
 
 def geometry_of(

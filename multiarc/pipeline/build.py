@@ -66,7 +66,7 @@ def _build(
     mappings, atmospheres = build_mappings(run, plans), Atmospheres(run, cast, plans, files)
     cast = carried_to_epoch(run, cast, kernels, planets)
     earlier = EarlierSolutions(run, cast, kernels, planets, files)
-    rules = ParameterRules(run, earlier, covariance_only)
+    rules = ParameterRules(run, earlier.estimates, covariance_only)
     declared = [*cast.parameters, *spacecraft_parameters(run), *atmospheres.global_parameters]
     declared += [parameter for own in observed.gathered.values() for parameter in own.globals]
     configured = rules.configured(list({p.name: p for p in declared}.values()))
@@ -116,13 +116,19 @@ def _build(
         mappings=tuple(mappings[None]),
         max_iterations=run.estimator.max_iterations,
         tolerance=run.estimator.tolerance,
+        skip_failed_arcs=run.estimator.skip_failed_arcs,
         seed=run.simulation.seed if run.simulation and not covariance_only else None,
         covariance_only=covariance_only,
         simulated=covariance_only or bool(run.simulation) or any(s.simulated for s in sources),
         records={n: {"used": one.used, "unused": dict(+one.unused)} for n, one in ledgers.items()},
         notes=tuple(dict.fromkeys(notes)),
         warnings=tuple(earlier.warnings(shared.considered)),
-        provenance={"run": run.model_dump(exclude_none=True), "inputs": files.checksums()},
+        provenance={
+            "run": run.model_dump(exclude_none=True),
+            "stated_run": run.model_dump(exclude_unset=True),
+            "data_folder": str(source.folder.absolute()),
+            "inputs": files.checksums(),
+        },
     )
 
 

@@ -18,6 +18,7 @@ from multiarc.dynamics.spacecraft import Release, Spacecraft
 from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import system_parameters
 from multiarc.errors import InputError, located, some_of, suggestion
+from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Parameter
 from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_activity import add_activity
@@ -34,7 +35,7 @@ from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.build_spacecraft import build_spacecraft
 from multiarc.pipeline.earlier import EarlierSolutions
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.problem import Arc, Encounter, ParameterSet, Probe, StateMapping
+from multiarc.pipeline.problem import Arc, Encounter, Probe, StateMapping
 from multiarc.pipeline.read_states import Objects
 from multiarc.pipeline.schema.arcs import ArcSection, FlightSection, ReleaseSection
 from multiarc.pipeline.schema.run import Run

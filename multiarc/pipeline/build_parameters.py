@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from multiarc.arrays import Floats
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
 from multiarc.errors import InputError, located, some_of, suggestion
+from multiarc.estimation.parameter_set import ParameterSet, random_stream
 from multiarc.estimation.parameters import Correlation, Parameter, correlation_root, priors_of
-from multiarc.pipeline.earlier import EarlierSolutions
-from multiarc.pipeline.problem import ParameterSet, random_stream
-from multiarc.pipeline.schema.run import ParameterSection, PriorSection, Run, SimulationSection
+from multiarc.pipeline.schema.run import ParameterSection, PriorSection, Rules, SimulationSection
+
+# The values, and a root of the covariance, that an earlier solution gives some parameters.
+Earlier = Callable[[PriorSection, Sequence[Parameter]], tuple[Floats, Floats]]
 
 
 class Selector:
@@ -42,7 +45,7 @@ class ParameterRules:
     With `covariance_only`, a simulation draws nothing: every value is the true one.
     """
 
-    def __init__(self, run: Run, earlier: EarlierSolutions, covariance_only: bool) -> None:
+    def __init__(self, run: Rules, earlier: Earlier, covariance_only: bool) -> None:
         self._run, self._earlier, self._covariance_only = run, earlier, covariance_only
         self._simulation = run.simulation or SimulationSection()
         self._rules = Selector(run.parameters)
@@ -135,7 +138,7 @@ class ParameterRules:
         names = [name for name, parameter in by_name.items() if selector.keys_for(parameter)]
         if selector.unused or not names:
             return None
-        values, root = self._earlier.estimates(section, [by_name[name] for name in names])
+        values, root = self._earlier(section, [by_name[name] for name in names])
         sigmas = np.linalg.norm(root, axis=1)
         for name, value, sigma in zip(names, values.tolist(), sigmas.tolist(), strict=True):
             rules = [self._run.parameters[key] for key in self._rules.keys_for(by_name[name])]

@@ -1,24 +1,24 @@
-"""Connects to dask, and runs graphs of tasks on it."""
+"""Connects to dask, and checks its workers."""
 
-import functools
 import logging
 import multiprocessing
-import threading
+import os
+import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, cast
+from pathlib import Path
+from typing import cast
 
 import dask
 from dask.system import CPU_COUNT
-from dask.task_spec import DataNode, List, Task, TaskRef
-from distributed import Client, Future, LocalCluster
-from threadpoolctl import ThreadpoolController
+from dask.utils import parse_timedelta
+from distributed import Client, LocalCluster
 
 from multiarc.errors import InputError, MultiarcError
+from multiarc.pipeline.identity import code_identity
 
-_WORKER_WAIT_S = 600
 _MOST_LOCAL_WORKERS = 16
 _GUARD_ADVICE = 'a script must call multiarc under `if __name__ == "__main__":`'
 _LOCAL_SETTINGS = {
@@ -59,7 +59,55 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
         yield cast(Client, client)
 
 
-def wait_for_workers(client: Client) -> None:
+def patience_s() -> float:
+    """How long to wait while there is no worker. A batch queue may need hours."""
+    return float(parse_timedelta(dask.config.get("multiarc.worker-wait", "10 minutes")))
+
+
+def no_worker_came() -> MultiarcError:
+    return MultiarcError(
+        f"there has been no worker for {patience_s():g} s (DASK_MULTIARC__WORKER_WAIT sets this)"
+    )
+
+
+def require_fit_workers(client: Client, folder: Path) -> None:
+    """Each must run the same code, and read and write the same folder."""
+    _wait_for_workers(client)
+    token = folder / f"token-{uuid.uuid4().hex}"
+    token.touch()
+    try:
+        answers = client.run(_examined, token, on_error="return")
+    finally:
+        token.unlink()
+    for address, answer in answers.items():
+        # One that has just gone is no danger, and each task checks its worker's code again.
+        if isinstance(answer, OSError):
+            continue
+        if isinstance(answer, BaseException):
+            raise MultiarcError(f"the worker {address} cannot run multiarc: {answer!r}")
+        require_same_code(code_identity(), answer[0], f"the worker {address}")
+        if not answer[1]:
+            raise MultiarcError(
+                f"the worker {address} cannot see or cannot write {folder}; the output folder "
+                "must be shared, at one path and under one user"
+            )
+
+
+def require_same_code(drivers: str, workers: str, who: str) -> None:
+    if drivers != workers:
+        raise MultiarcError(f"{who} has multiarc {workers}, but the driver has {drivers}")
+
+
+def _examined(token: Path) -> tuple[str, bool]:
+    # A network file system may take a moment to show a new file.
+    for _ in range(20):
+        if os.access(token, os.R_OK) and os.access(token.parent, os.W_OK):
+            return code_identity(), True
+        time.sleep(0.1)
+    return code_identity(), False
+
+
+def _wait_for_workers(client: Client) -> None:
     """All of a local cluster's, so that the arcs are spread over them, or else the first."""
 
     async def started(cluster: LocalCluster) -> None:
@@ -71,11 +119,11 @@ def wait_for_workers(client: Client) -> None:
     try:
         if isinstance(client.cluster, LocalCluster):
             client.cluster.sync(started, client.cluster)
-        client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+        client.wait_for_workers(1, timeout=patience_s())
     except RuntimeError as error:
         raise MultiarcError(f"a worker did not start ({error}); {_GUARD_ADVICE}") from None
     except TimeoutError:
-        raise MultiarcError(f"the workers did not arrive within {_WORKER_WAIT_S} s") from None
+        raise no_worker_came() from None
 
 
 def _empty_local_cluster() -> LocalCluster:
@@ -91,69 +139,3 @@ def _empty_local_cluster() -> LocalCluster:
             dashboard_address="127.0.0.1:8787",
             silence_logs=logging.CRITICAL,
         )
-
-
-class Graph:
-    """Collects tasks, so that the scheduler receives them in one message."""
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._tasks: dict[Any, Task] = {}
-        self._token = uuid.uuid4().hex[:8]
-
-    def add(self, stage: str, label: object, function: Callable[..., Any], *args: Any) -> TaskRef:
-        """An argument may be a future, a task of this graph, a list of those, or plain data."""
-        key = (f"{stage}-{self._token}", str(label))
-        self._tasks[key] = Task(key, _single_threaded, function, *map(_argument, args))
-        return TaskRef(key)
-
-    def run(self, *wanted: Sequence[TaskRef]) -> list[list[Future]]:
-        """Start the graph. Only the wanted results are kept."""
-        keys = [[task.key for task in tasks] for tasks in wanted]
-        return self._client.get(self._tasks, keys, sync=False)
-
-
-def _argument(value: Any) -> Any:
-    if isinstance(value, Future | TaskRef):
-        return TaskRef(value.key)
-    if isinstance(value, list):
-        return List(*map(_argument, value)) if value else DataNode(None, [])
-    return DataNode(None, value)
-
-
-_running = 0
-_limit: Any = None
-_LIMIT_LOCK = threading.Lock()
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    # Both BLAS libraries must be loaded before they can be found.
-    import scipy.linalg  # noqa: F401
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Keep BLAS to one thread: more would oversubscribe a node, and change the rounding.
-
-    The limit belongs to the process, so it is lifted only when the last task in it ends.
-    """
-    global _running, _limit
-    with _LIMIT_LOCK:
-        if not _running:
-            _limit = _thread_pools().limit(limits=1)
-        _running += 1
-    try:
-        yield
-    finally:
-        with _LIMIT_LOCK:
-            _running -= 1
-            if not _running:
-                _limit.restore_original_limits()
-
-
-def _single_threaded(function: Callable[..., Any], *args: Any) -> Any:
-    with one_thread():
-        return function(*args)

@@ -7,12 +7,11 @@ import numpy as np
 
 from multiarc.astro.time import format_time
 from multiarc.errors import InputError
-from multiarc.pipeline.arc_products import Watched, estimates_so_far
-from multiarc.pipeline.cluster import Graph
+from multiarc.pipeline.arc_products import estimates_so_far
 from multiarc.pipeline.global_errors import global_result, system_places
 from multiarc.pipeline.iteration import Point, solved_point
-from multiarc.pipeline.mapping import Mapped
 from multiarc.pipeline.passes import Passes
+from multiarc.pipeline.reported import Mapped, Watched, joined_mappings
 
 
 def at_cutoffs(
@@ -34,30 +33,23 @@ def at_cutoffs(
     return entries
 
 
-def joined_mappings(
-    of_bodies: dict[str, list[Any]], arcs: Sequence[dict[str, Any]]
-) -> dict[str, list[Any]]:
-    """Moves the arcs' entries out of their summaries, to stand by the name of their mapping."""
-    for name, entries in (pair for arc in arcs for pair in arc.pop("mappings").items()):
-        of_bodies.setdefault(name, []).extend(entries)
-    return of_bodies
-
-
 def _estimates(
     passes: Passes, point: Point, watched: Sequence[Watched], bodies: Mapping[str, list[Mapped]]
 ) -> dict[str, Any]:
-    problem, graph, known = passes.problem, Graph(passes.client), passes.problem.globals
     result, errors = global_result(passes, point)
-    common, tasks = passes.client.scatter([result], hash=False, broadcast=True)[0], []
+    problem, graph, known = passes.problem, passes.graph(), passes.problem.globals
+    common, tasks = graph.share(result), []
     for i, arc in enumerate(problem.arcs):
         inputs = (passes.arcs[i], i, point.evaluation.arcs[i], point.reduction.fits[i], common)
         tasks.append(graph.add("cutoff", arc.name, estimates_so_far, *inputs, watched[i]))
-    arcs = passes.client.gather(graph.run(tasks)[0])
+    arcs = graph.run(tasks)[0]
     change, places = point.step.change[len(problem.exposed) :], system_places(problem)
     values, growth = known.moved_far(point.evaluation.shared.values, change)
     sigmas = {key: own[: len(growth)] * growth for key, own in errors.sigmas().items()}
-    of_system = errors.rows(places), np.append(change, np.zeros(len(known.considered)))[places]
-    mapped = {name: [one.described(*of_system) for one in own] for name, own in bodies.items()}
+    of_system, moves = errors.rows(places), np.pad(change, (0, len(known.considered)))[places]
+    mapped = {
+        name: [one.moved(moves).described(of_system) for one in own] for name, own in bodies.items()
+    }
     return {
         "parameters": {
             name: {"value": values[name]} | {key: float(own[i]) for key, own in sigmas.items()}

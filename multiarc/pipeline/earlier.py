@@ -161,9 +161,10 @@ class EarlierSolutions:
         states = {
             n for c in about.get("spacecraft", []) for n in state_names(f"{there}.{c['name']}")
         }
+        units = dict(zip(about["declared"]["name"], about["declared"]["unit"], strict=True))
         rows = zip(about["parameters"], group.arrays["value"][1], _widest_root(group), strict=True)
         return {
-            here + name.removeprefix(there): Estimate(value, about["local_units"][name], root)
+            here + name.removeprefix(there): Estimate(value, units[name], root)
             for name, value, root in list(rows)[: about["local_count"]]
             if name not in states
         }

@@ -1,59 +1,19 @@
 """Closest approaches, a probe's entry, and the pointing to it, each with its uncertainty."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from multiarc.arrays import Floats, HoldsArrays
-from multiarc.astro.bplane import error_ellipse
 from multiarc.astro.frames import to_angles, unit
-from multiarc.astro.time import format_time
 from multiarc.dynamics.geometry import Geometry, closest_approach, descent_through
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.dynamics.system import System
-from multiarc.estimation.consider import Errors
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.mapping import in_b_plane
 from multiarc.pipeline.problem import Encounter, Probe
+from multiarc.pipeline.reported import Happening
 
 _MRAD = 1e3 * np.pi / 180
-
-
-@dataclass(frozen=True)
-class Happening(HoldsArrays):
-    """An entry of summary.json at the ET `et`, which still lacks its errors.
-
-    `partials` has a row for each of the `keys`. Those that the entry lacks get only a sigma.
-    `ellipse` names two of them, and the unit of the ellipse that they make.
-    """
-
-    entry: dict[str, Any]
-    et: float
-    keys: tuple[str, ...]
-    partials: Floats
-    ellipse: tuple[str, str, str] | None = None
-
-    def described(self, errors: Errors, change: Floats | None = None) -> dict[str, Any]:
-        """With these errors of the geometry's columns, and after any `change` of them."""
-        moves = [] if change is None else (self.partials @ change).tolist()
-        shifts = dict(zip(self.keys, moves, strict=False))
-        et = self.et + shifts.get("time_s", 0)
-        entry = {"utc": format_time(et, "UTC", 3), "tdb": format_time(et, "TDB", 3)} | self.entry
-        entry |= {
-            key: self.entry[key] + shift for key, shift in shifts.items() if key in self.entry
-        }
-        for prefix, root in errors.mapped(self.partials).roots().items():
-            sigmas = dict(zip(self.keys, np.linalg.norm(root, axis=1).tolist(), strict=True))
-            if self.ellipse:
-                *pair, size = self.ellipse
-                shape = [f"semi_major_{size}", f"semi_minor_{size}", "angle_deg"]
-                sigmas.update(
-                    zip(shape, error_ellipse(root[[*map(self.keys.index, pair)]]), strict=True)
-                )
-            entry[f"{prefix}sigma"] = sigmas  # type: ignore[assignment]
-        return entry
 
 
 def approaches(

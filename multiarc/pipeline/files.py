@@ -27,6 +27,10 @@ def bases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_PACKAGE.glob("*/*.toml"))} | examples()
 
 
+def download_lists() -> list[Path]:
+    return sorted(_PACKAGE.glob("*/downloads.csv"))
+
+
 class InputFiles:
     """Resolves names against the data folder, and remembers every file that it handed out."""
 
@@ -82,7 +86,10 @@ class InputFiles:
         # Path.glob refuses absolute patterns.
         found = glob.glob(str(Path(pattern).expanduser()), root_dir=self.folder)  # noqa: PTH207
         if not found:
-            raise InputError(f"the file {literal} is missing (--data sets where paths start)")
+            raise InputError(
+                f"the file {literal} is missing (--data sets where paths start, and "
+                "`multiarc fetch` gets an example's files)"
+            )
         return [self.folder / name for name in sorted(found)]
 
 

@@ -1,18 +1,13 @@
 """The errors of the global parameters at a point, with what the considered parameters add."""
 
-from collections import defaultdict
-
-import numpy as np
-
 from multiarc.arrays import Floats
 from multiarc.estimation import consider
-from multiarc.estimation.consider import Errors, Pull, Pulls
+from multiarc.estimation.consider import Errors, Pulls
 from multiarc.pipeline import arc_products, landmark_task
 from multiarc.pipeline.arc_products import GlobalResult
-from multiarc.pipeline.cluster import Graph
 from multiarc.pipeline.iteration import Point
 from multiarc.pipeline.passes import Passes
-from multiarc.pipeline.problem import ParameterSet, Problem
+from multiarc.pipeline.problem import Problem
 
 
 def global_result(passes: Passes, point: Point) -> tuple[GlobalResult, Errors]:
@@ -30,10 +25,10 @@ def system_places(problem: Problem) -> list[int]:
 
 
 def _pulls(passes: Passes, point: Point) -> Pulls:
-    problem, graph, count = passes.problem, Graph(passes.client), len(point.step.change)
-    by_name: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
+    problem, graph = passes.problem, passes.graph()
+    parts: list[dict[str, Floats]] = []
     if any(arc.considered for arc in problem.arcs):
-        step = passes.client.scatter([point.step], hash=False, broadcast=True)[0]
+        step = graph.share(point.step)
         arcs = zip(problem.arcs, point.evaluation.arcs, point.reduction.fits, strict=True)
         sets = zip(problem.landmarks, point.evaluation.tied, point.reduction.tied_fits, strict=True)
         tasks = (
@@ -46,17 +41,8 @@ def _pulls(passes: Passes, point: Point) -> Pulls:
                 for s, *own in sets
             ],
         )
-        of_arcs, of_sets = passes.client.gather(graph.run(*tasks))
-        named = [
-            zip(a.considered, p.T, strict=True) for a, p in zip(problem.arcs, of_arcs, strict=True)
-        ]
-        for name, column in (pair for part in (*named, *map(dict.items, of_sets)) for pair in part):
-            by_name[name] += column
-
-    def pull(known: ParameterSet) -> Pull:
-        columns = np.reshape(
-            [by_name[name] for name in known.considered], (len(known.considered), count)
-        )
-        return Pull(columns.T, consider.covariance_root(known.considered_priors, known.considered))
-
-    return Pulls(pull(problem.globals), tuple(pull(arc.locals) for arc in problem.arcs))
+        of_arcs, of_sets = graph.run(*tasks)
+        pairs = zip(problem.arcs, of_arcs, strict=True)
+        parts = [dict(zip(arc.considered, own.T, strict=True)) for arc, own in pairs] + of_sets
+    scopes = [problem.globals, *(arc.locals for arc in problem.arcs)]
+    return consider.summed_pulls(parts, scopes, len(point.step.change))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.errors import InputError, PropagationError
+from multiarc.errors import MultiarcError, PropagationError, as_bad_input
 from multiarc.estimation.factor import Factor, Step, merge, solve
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.arc_task import Shared
@@ -65,7 +65,9 @@ def iterate(passes: Passes) -> Outcome:
         rms, length = (point.weighted_rms, point.step_length) if point else (None, None)
         standings = point.reduction.totals.standings if point else {}
         rejected = sum(one.rejected for one in standings.values()) if point else None
-        history.append(Iteration(len(history) + 1, rms, length, rejected, action, standings))
+        estimates = _estimates(passes, point) if point else {}
+        number = len(history) + 1
+        history.append(Iteration(number, rms, length, rejected, action, standings, estimates))
         progress.iteration(history[-1])
 
     progress.stage("Iteration 1", len(problem.arcs))
@@ -74,7 +76,7 @@ def iterate(passes: Passes) -> Outcome:
         start = Shared(values, problem.system_columns, np.zeros(0), 0.0)
         point = solved_point(passes, *passes.evaluate(start, None))
     except PropagationError as error:
-        raise InputError(f"with the starting values, {error}") from None
+        raise as_bad_input("with the starting values", error) from None
     start_orbits = survey(passes, point.evaluation)
     if problem.covariance_only:
         return Outcome(point, history, None, True, start_orbits)
@@ -100,6 +102,7 @@ def iterate(passes: Passes) -> Outcome:
         damping, origin, detours = 1.0, point, 0
         while True:
             progress.stage(f"Iteration {len(history) + 1}", len(problem.arcs))
+            passes.forget_all_but(*((p.evaluation, p.reduction) for p in (point, origin)))
             trial, failure = _try_step(passes, origin, 1.0 if detours else damping)
             if trial and trial.cost <= point.cost + _COST_SLACK:
                 break
@@ -111,6 +114,8 @@ def iterate(passes: Passes) -> Outcome:
             else:
                 damping, origin, detours = damping / 2, point, 0
                 record(trial, f"{failure}, step halved")
+            if damping < _LEAST_DAMPING and problem.skip_failed_arcs and failure._failed_arcs:
+                raise failure
             if damping < _LEAST_DAMPING or len(history) >= problem.max_iterations:
                 why = (
                     f"no step lowers the cost ({failure})" if damping < _LEAST_DAMPING else at_limit
@@ -120,17 +125,25 @@ def iterate(passes: Passes) -> Outcome:
         point = trial
 
 
-def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | None, str]:
-    """The new point if there is one, and what to say if it is no better."""
+def _estimates(passes: Passes, point: Point) -> dict[str, tuple[float, float]]:
+    names, values = passes.problem.globals.solved, point.evaluation.shared.values
+    sigmas = np.linalg.norm(point.step.covariance_root[len(passes.problem.exposed) :], axis=1)
+    return {name: (values[name], sigma) for name, sigma in zip(names, sigmas.tolist(), strict=True)}
+
+
+def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | None, MultiarcError]:
+    """The new point if there is one, and what went wrong if it is no better."""
     problem = passes.problem
     values = problem.globals.stepped(
         point.evaluation.shared.values, damping * point.step.change[len(problem.exposed) :]
     )
     shared = Shared(values, problem.system_columns, point.step.change, damping)
     try:
-        return solved_point(passes, *passes.evaluate(shared, point.reduction)), "cost rose"
+        return solved_point(passes, *passes.evaluate(shared, point.reduction)), MultiarcError(
+            "cost rose"
+        )
     except PropagationError as error:
-        return None, str(error)
+        return None, error
 
 
 def _reweighted(passes: Passes, point: Point) -> tuple[Point, int]:
@@ -157,7 +170,6 @@ def solved_point(passes: Passes, evaluation: Evaluation, reduction: Reduction) -
 def _global_priors(passes: Passes, values: Values) -> Factor:
     parameters = passes.problem.globals
     columns = {name: place for place, name in enumerate(parameters.solved)}
-    parts = [prior.rows(columns, values) for prior in parameters.priors]
-    rows = np.concatenate([np.zeros((0, len(columns) + 1)), *parts])
+    rows = parameters.prior_rows(columns, values)
     places = len(passes.problem.exposed) + np.arange(len(columns))
     return Factor(places, rows, np.sum(rows[:, :-1] ** 2, axis=0))

@@ -1,6 +1,7 @@
 """A solve or a simulation, from a checked problem to its files."""
 
 import json
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ from distributed import Client
 
 from multiarc._version import __version__
 from multiarc.compiled import load_kernels
-from multiarc.errors import InputError, MultiarcError, PropagationError
+from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input
 from multiarc.pipeline.arc_task import Shared
-from multiarc.pipeline.cluster import Graph, one_thread, wait_for_workers
+from multiarc.pipeline.cluster import require_fit_workers
+from multiarc.pipeline.fewer_arcs import without_failed
+from multiarc.pipeline.graph import Work
 from multiarc.pipeline.iteration import iterate
+from multiarc.pipeline.kept import Kept
 from multiarc.pipeline.orbit_products import survey
 from multiarc.pipeline.output_folder import TRUTH_NAME
 from multiarc.pipeline.passes import Evaluation, Passes
@@ -20,39 +24,53 @@ from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
 from multiarc.pipeline.simulation_files import write_arc_files, write_landmark_file, write_tables
+from multiarc.pipeline.threads import one_thread
+
+_HOW_TO_SKIP = "; estimator.skip_failed_arcs = true solves the other arcs"
 
 
-def run_job(
-    problem: Problem, folder: Path, client: Client, progress: Progress, alternatives: dict[str, Any]
-) -> None:
+def run_job(problem: Problem, folder: Path, work: Work, alternatives: dict[str, Any]) -> None:
     """`alternatives` are the summaries of other solutions, to be set beside this one."""
+    known: Kept[dict[str, str]] = Kept(work.folder / "failed")
+    while True:
+        failed = known.load() if known.exists() else {}
+        attempt = Work(work.client, work.folder / f"without-{len(failed)}", work.progress)
+        try:
+            return _solve(without_failed(problem, failed), folder, attempt, alternatives)
+        except MultiarcError as error:
+            now = {**failed, **error._failed_arcs}
+            if not len(failed) < len(now) < len(problem.arcs):
+                raise
+            if not problem.skip_failed_arcs:
+                raise type(error)(f"{error}{_HOW_TO_SKIP}") from error.__cause__
+            work.progress.note(f"Starting again without the arcs that failed: {error}")
+            known.save(now)
+            shutil.rmtree(attempt.folder, ignore_errors=True)
+
+
+def _solve(problem: Problem, folder: Path, work: Work, alternatives: dict[str, Any]) -> None:
     with one_thread():
-        passes = _started(problem, client, progress)
+        passes = Passes(problem, work)
         truth = _simulate(passes)
         true_orbits = survey(passes, truth) if truth and not problem.covariance_only else None
-        del truth
         write_results(passes, iterate(passes), true_orbits, folder, alternatives)
 
 
-def run_simulation(
-    problem: Problem, folder: Path, client: Client, progress: Progress
-) -> dict[str, int]:
+def run_simulation(problem: Problem, folder: Path, work: Work) -> dict[str, int]:
     """Write the observations and the truth. Returns each observation file's count of records."""
     if problem.seed is None:
         raise InputError("the run file has no [simulation] table")
-    passes, graph = _started(problem, client, progress), Graph(client)
+    passes = Passes(problem, work)
     flown, tasks = _simulate(passes), []
     assert flown
+    graph = passes.graph()
     for i, (arc, held) in enumerate(zip(problem.arcs, passes.arcs, strict=True)):
         inputs = (held, passes.system, flown.shared, passes.chained_for(i, flown.chained), folder)
         tasks.append(graph.add("write", arc.name, write_arc_files, held, folder))
         tasks.append(graph.add("tables", arc.name, write_tables, *inputs))
-    for known, held in zip(problem.landmarks, passes.landmarks, strict=True):
-        tasks.append(graph.add("sightings", known.name, write_landmark_file, held, folder))
-    (futures,) = graph.run(tasks)
-    written = {name: count for one in client.gather(futures) for name, count in one.items()}
-    if not all((folder / name).is_file() for name in written):
-        raise MultiarcError(f"the workers and this process do not share the folder {folder.parent}")
+    for known, seen in zip(problem.landmarks, passes.landmarks, strict=True):
+        tasks.append(graph.add("sightings", known.name, write_landmark_file, seen, folder))
+    written = {name: count for one in graph.run(tasks)[0] for name, count in one.items()}
     truth = {
         p.name: {"value": float((known.truth or {})[p.name]), "unit": p.unit}
         for known in (problem.globals, *(arc.locals for arc in problem.arcs))
@@ -63,12 +81,12 @@ def run_simulation(
     return written
 
 
-def _started(problem: Problem, client: Client, progress: Progress) -> Passes:
+def start_work(client: Client, folder: Path, progress: Progress) -> Work:
     # Compiled here first, the cache is never written by several workers at once.
     load_kernels()
     progress.stage("Waiting for workers")
-    wait_for_workers(client)
-    return Passes(problem, client, progress)
+    require_fit_workers(client, folder)
+    return Work(client, folder, progress)
 
 
 def _simulate(passes: Passes) -> Evaluation | None:
@@ -83,4 +101,4 @@ def _simulate(passes: Passes) -> Evaluation | None:
         truth = Shared(values, (), np.zeros(0), 0.0)
         return passes.simulate(truth, problem.seed)
     except PropagationError as error:
-        raise InputError(f"with the true values, {error}") from None
+        raise as_bad_input("with the true values", error) from None

@@ -16,11 +16,12 @@ from multiarc.errors import InputError
 from multiarc.estimation import consider
 from multiarc.estimation.arc import factorize
 from multiarc.estimation.factor import Step, merge
+from multiarc.estimation.parameter_set import random_stream
 from multiarc.estimation.reweighting import relative_change
 from multiarc.estimation.ties import Cluster, TieWeights, eliminated, reweight_ties
 from multiarc.measurements.landmarks import sight, whiteners
 from multiarc.pipeline.arc_task import Linearization, Sighted, Standing, Totals
-from multiarc.pipeline.problem import Arc, LandmarkSet, random_stream
+from multiarc.pipeline.problem import Arc, LandmarkSet
 
 _MOST_ROUNDS, _SETTLED_SIGMAS = 30, 1e-4
 

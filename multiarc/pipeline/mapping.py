@@ -1,12 +1,11 @@
 """States with their covariance, in the frames that navigators use."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from multiarc.arrays import Floats, HoldsArrays
+from multiarc.arrays import Floats
 from multiarc.astro.bplane import b_plane, b_plane_partials
 from multiarc.astro.frames import from_j2000, to_rtn
 from multiarc.astro.time import format_time
@@ -15,33 +14,13 @@ from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import TrackPartials, window
-from multiarc.estimation.consider import Errors
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.arc_task import Shared
 from multiarc.pipeline.build_mappings import B_PLANE, RTN
 from multiarc.pipeline.problem import StateMapping
+from multiarc.pipeline.reported import Mapped
 
 _UNITS = ["km"] * 3 + ["km/s"] * 3
-
-
-@dataclass(frozen=True)
-class Mapped(HoldsArrays):
-    """An entry of summary.json that still lacks its errors: `value` and its `partials`."""
-
-    entry: dict[str, Any]
-    value: Floats | None
-    partials: Floats | None
-
-    def described(self, errors: Errors, change: Floats | None = None) -> dict[str, Any]:
-        """With these errors of the geometry's columns, and after any `change` of them."""
-        if self.value is None or self.partials is None:
-            return self.entry | {"value": None}
-        value = self.value + (0 if change is None else self.partials @ change)
-        entry = self.entry | {"value": value.tolist()}
-        for prefix, root in errors.mapped(self.partials).roots().items():
-            entry[f"{prefix}sigma"] = np.linalg.norm(root, axis=1).tolist()
-            entry[f"{prefix}covariance"] = (root @ root.T).tolist()
-        return entry
 
 
 def mapped_states(mapping: StateMapping, geometry: Geometry, values: Values) -> Iterator[Mapped]:

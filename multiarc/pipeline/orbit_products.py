@@ -2,18 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
+from multiarc.astro.frames import to_rtn
 from multiarc.astro.spk_writer import ChebyshevSegment
+from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.system import System, Track, body_table
 from multiarc.dynamics.system_partials import TrackPartials, window
 from multiarc.errors import MultiarcError
+from multiarc.estimation.consider import Errors
 from multiarc.pipeline.arc_task import Shared
-from multiarc.pipeline.cluster import Graph
 from multiarc.pipeline.passes import Evaluation, Passes
+from multiarc.pipeline.problem import Problem
+from multiarc.pipeline.store import Group
+from multiarc.pipeline.stored_fit import add_orbit_errors
 
 _TERMS = 20
 _TOLERANCE_KM = 1e-5
@@ -28,13 +34,13 @@ class Survey(HoldsArrays):
 
 
 def survey(passes: Passes, evaluation: Evaluation) -> Survey:
-    problem, graph = passes.problem, Graph(passes.client)
+    problem, graph = passes.problem, passes.graph()
     if not problem.surveyed:
         return Survey(np.zeros((0, 0, 6)), np.zeros((0, 0, 3, len(problem.system_columns))))
     bodies = tuple(problem.system.names.index(name) for name in problem.surveyed)
     inputs = (passes.system, evaluation.shared, evaluation.tracks, evaluation.chained)
     task = graph.add("survey", "", _survey, *inputs, bodies, problem.survey_nodes)
-    return graph.run([task])[0][0].result()
+    return graph.run([task])[0][0]
 
 
 def _survey(
@@ -51,6 +57,33 @@ def _survey(
     ]
     partials = window(system, shared.values, shared.system_columns, chained, nodes).partials.values
     return Survey(np.array(states), partials[:, bodies].swapaxes(0, 1))
+
+
+def orbit_group(
+    problem: Problem, start: Survey, errors: Errors, fitted: Survey, truth: Survey | None
+) -> Group:
+    """`errors` are those of the system's columns."""
+    axes = to_rtn(fitted.states.reshape(-1, 6)).reshape(*fitted.states.shape[:2], 3, 3)
+    vector = ("body", "et", "rtn")
+
+    def offset_from(other: Survey) -> tuple[tuple[str, ...], Any]:
+        return vector, np.einsum("btij,btj->bti", axes, (fitted.states - other.states)[..., :3])
+
+    arrays = {
+        "body": (("body",), np.array(problem.surveyed, dtype=str)),
+        "et": (("et",), problem.system.grid.times(problem.survey_nodes)),
+        "axis": (("axis",), list(STATE_AXES)),
+        "rtn": (("rtn",), list("RTN")),
+        "other_rtn": (("other_rtn",), list("RTN")),
+        "state": (("body", "et", "axis"), fitted.states),
+        "change_km": offset_from(start),
+    }
+    if truth:
+        arrays["error_km"] = offset_from(truth)
+    arrays["partials"] = ((*vector, "column"), axes @ fitted.partials)
+    group = Group(arrays, {"simulated": problem.simulated, "columns": problem.system_columns})
+    add_orbit_errors(group, errors)
+    return group
 
 
 def moon_segments(

@@ -1,16 +1,22 @@
-"""Keeps an earlier result in the output folder until the new one is whole."""
+"""The output folder: one run at a time, which replaces the earlier result only when it is whole."""
 
+import fcntl
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from multiarc.errors import InputError
+from multiarc.errors import InputError, some_of
+from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.store import STORE_NAME
 
-TRUTH_NAME, ALTERNATIVES, OEM_FOLDER = "truth.json", "alternatives", "oem"
+TRUTH_NAME, ALTERNATIVES, OEM_FOLDER, TABLES = "truth.json", "alternatives", "oem", "tables"
+_UNFINISHED, _MANIFEST, _PLAN = ".unfinished", "run.json", "finished.json"
 # The first leaves first and arrives last, so a folder that has it holds a single result.
 SOLUTION_FILES = (
     "summary.json",
@@ -19,6 +25,7 @@ SOLUTION_FILES = (
     STORE_NAME,
     ALTERNATIVES,
     OEM_FOLDER,
+    TABLES,
 )
 
 
@@ -31,32 +38,160 @@ def simulation_files(out: Path) -> list[str]:
         return [TRUTH_NAME]
 
 
+@dataclass(frozen=True)
+class Staging:
+    """`result` takes the new files, and `work` is scratch space."""
+
+    result: Path
+    work: Path
+
+
 @contextmanager
-def staged(out: Path, earlier: Sequence[str]) -> Iterator[Path]:
-    """A scratch folder inside `out`. On success, its files replace the `earlier` ones."""
+def staged(
+    out: Path,
+    earlier: Sequence[str],
+    progress: Progress,
+    inputs: dict[str, Any] | None = None,
+    resume: bool = False,
+) -> Iterator[Staging]:
+    """On success, the result's files replace the `earlier` ones in `out`.
+
+    With `inputs`, the work survives any failure but bad input, for a run with the same ones.
+    """
     out = out.absolute()
-    created = [folder for folder in (out, *out.parents) if not folder.exists()]
-    scratch = out / f".partial-{uuid.uuid4().hex[:8]}"
+    created, unfinished = [p for p in (out, *out.parents) if not p.exists()], out / _UNFINISHED
     try:
-        scratch.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"cannot write to the output folder {out}: {error.strerror}") from None
-    try:
-        yield scratch
-        written = [path.name for path in scratch.iterdir()]
-        for name in written:
-            if name not in earlier and (out / name).exists():
-                raise InputError(f"{out / name} is in the way, and multiarc did not write it")
-    except BaseException:
-        shutil.rmtree(scratch, ignore_errors=True)
+        with _locked(out):
+            _move_in(unfinished)
+            staging = _resumed(unfinished, inputs or {}, progress) if resume else None
+            if staging is None:
+                if (unfinished / _MANIFEST).exists():
+                    progress.note(f"Discarding an unfinished run in {out}, as this is no --resume")
+                staging = _started(unfinished, inputs)
+            try:
+                yield staging
+                written = [path.name for path in staging.result.iterdir()]
+                for name in written:
+                    if name not in earlier and (out / name).exists():
+                        raise InputError(
+                            f"{out / name} is in the way, and multiarc did not write it"
+                        )
+                plan = {"result": staging.result.name, "earlier": earlier, "written": written}
+                _write_whole(unfinished / _PLAN, plan)
+            except BaseException as error:
+                if inputs is None or isinstance(error, InputError):
+                    shutil.rmtree(unfinished, ignore_errors=True)
+                else:
+                    progress.note(
+                        "The work so far is kept. The same command with --resume goes on."
+                    )
+                raise
+            _move_in(unfinished)
+    finally:
         for folder in created:
             with suppress(OSError):
                 folder.rmdir()
-        raise
-    # If a rename fails, the scratch folder stays, and with it both results.
-    for name in earlier:
+
+
+@contextmanager
+def _locked(out: Path) -> Iterator[None]:
+    """The system releases the lock however the process ends."""
+    path = out / ".lock"
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        file = path.open("a")
+    except OSError as error:
+        raise InputError(f"cannot write to the output folder {out}: {error.strerror}") from None
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # The last holder may have removed the file since it was opened.
+            ours = os.path.samestat(os.fstat(file.fileno()), path.stat())
+        except (BlockingIOError, FileNotFoundError):
+            ours = False
+        except OSError as error:
+            raise InputError(
+                f"cannot lock {path}: {error.strerror}; choose another --out"
+            ) from None
+        if not ours:
+            raise InputError(f"another run is writing to {out}")
+        try:
+            yield
+        finally:
+            path.unlink(missing_ok=True)
+
+
+def _started(unfinished: Path, inputs: dict[str, Any] | None) -> Staging:
+    shutil.rmtree(unfinished, ignore_errors=True)
+    unfinished.mkdir(mode=0o700, exist_ok=True)
+    # Under a new name, it is out of reach of any tasks that a killed run left running.
+    staging = _staging(unfinished, name := uuid.uuid4().hex[:8])
+    staging.result.mkdir()
+    staging.work.mkdir()
+    if inputs is not None:
+        _write_whole(unfinished / _MANIFEST, {"name": name, "inputs": _placed(inputs, unfinished)})
+    return staging
+
+
+def _resumed(unfinished: Path, inputs: dict[str, Any], progress: Progress) -> Staging | None:
+    if not (unfinished / _MANIFEST).is_file():
+        progress.note("There is no unfinished run to resume, so this one starts at the beginning")
+        return None
+    manifest = _read_own(unfinished / _MANIFEST)
+    if changed := list(_differences(manifest["inputs"], _placed(inputs, unfinished))):
+        raise InputError(
+            f"cannot resume, as this has changed: {some_of(changed)}. Undo that, or start again "
+            "without --resume"
+        )
+    progress.note("Resuming from the arcs that were finished")
+    return _staging(unfinished, manifest["name"])
+
+
+def _staging(unfinished: Path, name: str) -> Staging:
+    return Staging(unfinished / f"result-{name}", unfinished / f"work-{name}")
+
+
+def _placed(inputs: dict[str, Any], unfinished: Path) -> Any:
+    return json.loads(json.dumps(inputs | {"the output folder's path": str(unfinished)}))
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif old != new:
+        yield key
+
+
+def _move_in(unfinished: Path) -> None:
+    """Carries out any plan, from wherever an interruption left it."""
+    if not (unfinished / _PLAN).is_file():
+        return
+    plan, out = _read_own(unfinished / _PLAN), unfinished.parent
+    result = unfinished / plan["result"]
+    for name in plan["earlier"]:
+        if name not in plan["written"] or (result / name).exists():
+            with suppress(FileNotFoundError):
+                (out / name).rename(unfinished / f"earlier-{name}")
+    for name in sorted(plan["written"], key=lambda name: name == plan["earlier"][0]):
         with suppress(FileNotFoundError):
-            (out / name).rename(scratch / f"earlier-{name}")
-    for name in sorted(written, key=lambda name: name == earlier[0]):
-        (scratch / name).rename(out / name)
-    shutil.rmtree(scratch, ignore_errors=True)
+            (result / name).rename(out / name)
+    for name in (_MANIFEST, _PLAN):
+        (unfinished / name).unlink(missing_ok=True)
+    shutil.rmtree(unfinished, ignore_errors=True)
+
+
+def _write_whole(path: Path, contents: dict[str, Any]) -> None:
+    draft = path.with_suffix(".draft")
+    draft.write_text(json.dumps(contents))
+    draft.replace(path)
+
+
+def _read_own(path: Path) -> Any:
+    # Loading the scratch files beside it can run code.
+    if path.parent.stat().st_uid != os.getuid():
+        raise InputError(f"{path.parent} is another user's unfinished run; remove it")
+    try:
+        return json.loads(path.read_bytes())
+    except ValueError:
+        raise InputError(f"{path} is damaged; remove {path.parent}") from None

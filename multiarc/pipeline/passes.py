@@ -6,19 +6,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 from dask.task_spec import TaskRef
-from distributed import Client, Future, as_completed
 
 from multiarc.arrays import Ints
 from multiarc.dynamics import system_partials
-from multiarc.dynamics.system import integrate_stretch, plan_stretches
+from multiarc.dynamics.system import Track, integrate_stretch, plan_stretches
+from multiarc.dynamics.system_partials import TrackPartials
 from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.joint import JointGap
 from multiarc.pipeline import arc_task, landmark_task
-from multiarc.pipeline.arc_task import Shared, Totals
-from multiarc.pipeline.cluster import Graph
+from multiarc.pipeline.arc_task import ArcFit, Shared, Totals
+from multiarc.pipeline.graph import Graph, Work
+from multiarc.pipeline.kept import Kept
+from multiarc.pipeline.landmark_task import TiedFit
 from multiarc.pipeline.problem import LandmarkSet, Problem
-from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.simulation import simulate_arc
 
 # The tree depends on this and the order of the arcs alone, never on the workers.
@@ -28,32 +29,38 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The system and every arc at one set of values. The futures' data stay on the workers."""
+    """The system and every arc at one set of values."""
 
     shared: Shared
-    tracks: list[Future]
-    chained: list[Future]
-    arcs: list[Future]
-    tied: list[Future]
+    tracks: list[Kept[Track]]
+    chained: list[Kept[TrackPartials]]
+    arcs: list[Kept[Any]]
+    tied: list[Kept[Any]]
+
+    @property
+    def files(self) -> list[Kept[Any]]:
+        return [*self.tracks, *self.chained, *self.arcs, *self.tied]
 
 
 @dataclass(frozen=True)
 class Reduction:
     """One weighting of an evaluation: each arc's fit, and their totals."""
 
-    fits: list[Future]
-    tied_fits: list[Future]
+    fits: list[Kept[ArcFit]]
+    tied_fits: list[Kept[TiedFit]]
     totals: Totals
 
 
 class Passes:
-    """Holds a problem on a cluster."""
+    """Holds a problem in the files that its tasks read."""
 
-    def __init__(self, problem: Problem, client: Client, progress: Progress) -> None:
-        self.problem, self.client, self.progress = problem, client, progress
-        self.system = client.scatter([problem.system], hash=False, broadcast=True)[0]
-        self.arcs = client.scatter(list(problem.arcs), hash=False)
-        self.landmarks = [client.scatter([one], hash=False)[0] for one in problem.landmarks]
+    def __init__(self, problem: Problem, work: Work) -> None:
+        self.problem, self.progress, self.graph = problem, work.progress, work.graph
+        self._work, inputs = work, work.graph()
+        self.system = inputs.share(problem.system)
+        self.arcs = [inputs.share(arc) for arc in problem.arcs]
+        self.landmarks = [inputs.share(one) for one in problem.landmarks]
+        inputs.run()
         self._places = {arc.name: number for number, arc in enumerate(problem.arcs)}
         chains = plan_stretches(*problem.node_range) if problem.system.moving else []
         self._stretches = [stretch for chain in chains for stretch in chain]
@@ -75,61 +82,60 @@ class Passes:
 
     def evaluate(self, shared: Shared, previous: Reduction | None) -> tuple[Evaluation, Reduction]:
         """Linearise every arc, and reduce them with the weights that they had."""
-        graph = Graph(self.client)
-        common = self.client.scatter([shared], hash=False, broadcast=True)[0]
+        graph = self.graph()
+        common = graph.share(shared)
         tracks, chained = self._add_system(graph, shared)
         arcs, fits = [], []
         for i, arc in enumerate(self.problem.arcs):
             before = previous.fits[i] if previous else None
             inputs = (self.arcs[i], self.system, common, self.chained_for(i, chained), before)
-            arcs.append(graph.add("arc", arc.name, arc_task.linearize, *inputs))
-            fits.append(graph.add("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
+            arcs.append(graph.keep("arc", arc.name, arc_task.linearize, *inputs))
+            fits.append(graph.keep("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
         tied, tied_fits = [], []
         for i, (known, held) in enumerate(zip(self.problem.landmarks, self.landmarks, strict=True)):
-            before = previous.tied_fits[i] if previous else None
+            last = previous.tied_fits[i] if previous else None
             sighted = self._add_each(graph, "sight", known, landmark_task.sighted_in, arcs)
-            tied.append(graph.add("tie", known.name, landmark_task.tie, held, sighted, before))
-            own = (held, tied[-1], before, None)
-            tied_fits.append(graph.add("eliminate", known.name, landmark_task.weigh, *own))
+            tied.append(graph.keep("tie", known.name, landmark_task.tie, held, sighted, last))
+            own = (held, tied[-1], last, None)
+            tied_fits.append(graph.keep("eliminate", known.name, landmark_task.weigh, *own))
         tree = _add_tree(graph, [*fits, *tied_fits])
-        *kept, fitted, ties, (root,) = graph.run(
-            tracks, chained, arcs, tied, fits, tied_fits, [tree]
+        fitted, ties, (root,), *kept = graph.run(
+            fits, tied_fits, [tree], tracks, chained, arcs, tied
         )
-        self.wait(fitted)
-        return Evaluation(shared, *kept), Reduction(fitted, ties, root.result())
+        return Evaluation(shared, *kept), Reduction(fitted, ties, root)
 
     def reweight(
         self, evaluation: Evaluation, previous: Reduction, step: Step | None, until: float = np.inf
     ) -> Reduction:
         """Reduce the same partials again: weighted by the residuals that `step` would leave, or
         with the weights that they had, and with only the data up to the ET `until`."""
-        graph, problem = Graph(self.client), self.problem
-        common = step and self.client.scatter([step], hash=False, broadcast=True)[0]
+        graph, problem = self.graph(), self.problem
+        common = step and graph.share(step)
         fits = [
-            graph.add("reweight", arc.name, arc_task.weigh, *own, common, until)
+            graph.keep("reweight", arc.name, arc_task.weigh, *own, common, until)
             for arc, *own in zip(problem.arcs, evaluation.arcs, previous.fits, strict=True)
         ]
         sets = (problem.landmarks, self.landmarks, evaluation.tied, previous.tied_fits)
         tied_fits = [
-            graph.add("eliminate", known.name, landmark_task.weigh, *own, common, until)
+            graph.keep("eliminate", known.name, landmark_task.weigh, *own, common, until)
             for known, *own in zip(*sets, strict=True)
         ]
         fitted, ties, (root,) = graph.run(fits, tied_fits, [_add_tree(graph, [*fits, *tied_fits])])
-        return Reduction(fitted, ties, root.result())
+        return Reduction(fitted, ties, root)
 
     def simulate(self, truth: Shared, seed: int | None) -> Evaluation:
         """Replace all observations with simulated ones, which without a seed have no noise."""
-        graph = Graph(self.client)
+        graph = self.graph()
         tracks, chained = self._add_system(graph, truth)
         arcs, sets = [], []
         for i, arc in enumerate(self.problem.arcs):
             inputs = (self.arcs[i], self.system, truth, self.chained_for(i, chained), seed)
-            arcs.append(graph.add("simulate", arc.name, simulate_arc, *inputs))
+            arcs.append(graph.keep("simulate", arc.name, simulate_arc, *inputs))
         for known, held in zip(self.problem.landmarks, self.landmarks, strict=True):
             states = self._add_each(graph, "sight", known, landmark_task.true_states, arcs)
-            sets.append(graph.add("tie", known.name, landmark_task.simulate, held, states, seed))
-        evaluation = Evaluation(truth, *graph.run(tracks, chained, arcs, sets))
-        self.wait(evaluation.arcs)
+            sets.append(graph.keep("tie", known.name, landmark_task.simulate, held, states, seed))
+        observed, *system, sighted = graph.run(arcs, tracks, chained, sets)
+        evaluation = Evaluation(truth, system[0], system[1], observed, sighted)
         self.arcs, self.landmarks = evaluation.arcs, evaluation.tied
         return evaluation
 
@@ -139,14 +145,14 @@ class Passes:
         joined = [i for i, arc in arcs if any(isinstance(s.model, JointGap) for s, _ in arc.series)]
         if not joined:
             return {}
-        graph, shared = Graph(self.client), Shared(values, (), np.zeros(0), 0.0)
+        graph, shared = self.graph(), Shared(values, (), np.zeros(0), 0.0)
         chained, tasks = self._add_system(graph, shared)[1], []
         for i in joined:
             inputs = (self.arcs[i], self.system, shared, self.chained_for(i, chained), true)
             tasks.append(
                 graph.add("joint", self.problem.arcs[i].name, arc_task.joint_states, *inputs)
             )
-        found = self.client.gather(graph.run(tasks)[0])
+        found = graph.run(tasks)[0]
         return {name: value for own in found for name, value in own.items()}
 
     def _add_each(
@@ -164,13 +170,12 @@ class Passes:
             for arc in landmarks.arcs
         ]
 
-    def wait(self, futures: Sequence[Future]) -> None:
-        """Count arcs as they finish. Of several failures, the first arc's is raised."""
-        for _ in as_completed(futures, loop=self.client.loop):
-            self.progress.advance()
-        for future in futures:
-            if future.status != "finished":
-                future.result()
+    def forget_all_but(self, *needed: tuple[Evaluation, Reduction]) -> None:
+        """Frees the disk of superseded iterations."""
+        files: list[Kept[Any]] = [self.system, *self.arcs]
+        for evaluation, reduction in needed:
+            files += [*evaluation.files, *reduction.fits]
+        self._work.forget_all_but(files)
 
     def _add_system(self, graph: Graph, shared: Shared) -> tuple[list[TaskRef], list[TaskRef]]:
         system, values, columns = self.system, shared.values, shared.system_columns
@@ -179,12 +184,12 @@ class Passes:
         for stretch, nodes in zip(self._stretches, self._kept, strict=True):
             track, link = (tracks[-1], chained[-1]) if stretch.first else (None, None)
             label = f"{stretch.first}{stretch.direction:+}"
-            track = graph.add("orbits", label, integrate_stretch, system, values, stretch, track)
+            track = graph.keep("orbits", label, integrate_stretch, system, values, stretch, track)
             inputs = (system, values, columns, track, np.sort(nodes))
-            local = graph.add("variations", label, system_partials.across_stretch, *inputs)
+            local = graph.keep("variations", label, system_partials.across_stretch, *inputs)
             tracks.append(track)
             chained.append(
-                graph.add("chain", label, system_partials.chain, system, columns, local, link)
+                graph.keep("chain", label, system_partials.chain, system, columns, local, link)
             )
         return tracks, chained
 

@@ -1,7 +1,6 @@
 """A run after it has been read and checked: plain data, ready to be sent to workers."""
 
 import functools
-import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,44 +13,9 @@ from multiarc.dynamics.moon_offset import MoonOffset
 from multiarc.dynamics.spacecraft import Spacecraft
 from multiarc.dynamics.system import System
 from multiarc.estimation.arc import Weighting
-from multiarc.estimation.parameters import Parameter, Prior, Values
+from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.measurements.base import Series
 from multiarc.measurements.platform import Platform
-
-
-@dataclass(frozen=True)
-class ParameterSet:
-    """The globals, or one arc's locals. `truth` is known only in a simulation."""
-
-    parameters: tuple[Parameter, ...]
-    priors: tuple[Prior, ...]
-    considered_priors: tuple[Prior, ...]
-    start: dict[str, float]
-    truth: dict[str, float] | None = None
-
-    @property
-    def solved(self) -> tuple[str, ...]:
-        return tuple(p.name for p in self.parameters if p.role == "solve")
-
-    @property
-    def considered(self) -> tuple[str, ...]:
-        return tuple(p.name for p in self.parameters if p.role == "consider")
-
-    def stepped(self, values: Values, change: Floats) -> dict[str, float]:
-        """The values after a step of the solved parameters."""
-        solved = (p for p in self.parameters if p.role == "solve")
-        pairs = zip(solved, change.tolist(), strict=True)
-        return {**values, **{p.name: p.stepped(values[p.name], delta) for p, delta in pairs}}
-
-    def moved_far(self, values: Values, change: Floats) -> tuple[dict[str, float], Floats]:
-        """As `stepped`, for a last step that no iteration corrects. A positive parameter moves
-        in its logarithm, so also returns the factor by which each one's errors grow."""
-        solved = [p for p in self.parameters if p.role == "solve"]
-        old, logged = np.array([values[p.name] for p in solved]), [p.positive for p in solved]
-        growth = np.ones(len(solved))
-        growth[logged] = np.exp(np.clip(change[logged] / old[logged], -30, 30))
-        new = np.where(logged, old * growth, old + change)
-        return {**values, **dict(zip(self.solved, new.tolist(), strict=True))}, growth
 
 
 @dataclass(frozen=True)
@@ -206,6 +170,7 @@ class Problem:
     cutoffs: tuple[float, ...]
     max_iterations: int
     tolerance: float
+    skip_failed_arcs: bool
     # None unless the observations are to be simulated.
     seed: int | None
     # Whether only the uncertainties are wanted, at the stated values and with no data.
@@ -217,12 +182,9 @@ class Problem:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     provenance: dict[str, Any]
+    # Why each arc that has been left out failed.
+    failed_arcs: dict[str, str] = field(default_factory=dict)
 
     @functools.cached_property
     def exposed(self) -> tuple[str, ...]:
         return tuple(name for arc in self.arcs for name in arc.exposed)
-
-
-def random_stream(seed: int, purpose: str) -> np.random.Generator:
-    """A simulation's draws, which depend neither on the rest of the run nor on the workers."""
-    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])

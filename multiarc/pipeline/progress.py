@@ -18,6 +18,8 @@ class Iteration:
     action: str
     # By arc, and by set of landmarks.
     standings: "dict[str, Standing]"
+    # Each solved global's value and sigma.
+    estimates: dict[str, tuple[float, float]]
 
 
 class Progress:
@@ -29,8 +31,8 @@ class Progress:
     def stage(self, text: str, total: int | None = None) -> None:
         """What is being done now, and how many arcs it has if they are counted."""
 
-    def advance(self) -> None:
-        """One more arc of this stage is done."""
+    def advance(self, done: int) -> None:
+        """So many arcs of this stage are done."""
 
     def iteration(self, record: Iteration) -> None:
         """An iteration has ended."""

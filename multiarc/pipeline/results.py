@@ -1,26 +1,28 @@
 """Writes a finished iteration as solution.zarr, ephemeris.bsp and summary.json."""
 
 import dataclasses
-import json
 import textwrap
 from pathlib import Path
 from typing import Any
 
 from multiarc._version import __version__
 from multiarc.astro.spk_writer import write_spk
-from multiarc.errors import MultiarcError
 from multiarc.pipeline.arc_products import ArcProducts, GlobalResult, finish_arc
-from multiarc.pipeline.cluster import Graph
-from multiarc.pipeline.cutoffs import at_cutoffs, joined_mappings
+from multiarc.pipeline.cutoffs import at_cutoffs
 from multiarc.pipeline.density_products import density_curves, density_group, density_summary
 from multiarc.pipeline.global_errors import global_result, system_places
-from multiarc.pipeline.global_products import orbit_group, parameter_group
 from multiarc.pipeline.iteration import Outcome, Point
+from multiarc.pipeline.kept import loaded
 from multiarc.pipeline.landmark_products import finish_landmarks
 from multiarc.pipeline.mapping import mapped_bodies
-from multiarc.pipeline.orbit_products import Survey, moon_segments, survey
+from multiarc.pipeline.orbit_products import Survey, moon_segments, orbit_group, survey
 from multiarc.pipeline.passes import Passes
-from multiarc.pipeline.store import FORMAT, STORE_NAME, Group, arc_path, is_complete, write_group
+from multiarc.pipeline.reported import joined_mappings
+from multiarc.pipeline.store import (
+    STORE_NAME,
+    write_solution,
+)
+from multiarc.pipeline.stored_fit import parameter_group
 from multiarc.pipeline.summary import summarize
 
 
@@ -32,33 +34,24 @@ def write_results(
     alternatives: dict[str, Any],
 ) -> None:
     problem, point, store = passes.problem, outcome.point, folder / STORE_NAME
-    evaluation, known, graph = point.evaluation, problem.globals, Graph(passes.client)
+    evaluation, known = point.evaluation, problem.globals
     result, errors = global_result(passes, point)
     of_system = errors.rows(system_places(problem))
-    moons = graph.add(
-        "ephemeris", "", moon_segments, passes.system, evaluation.tracks, problem.span
-    )
-    inputs = (passes.system, evaluation.shared, evaluation.chained)
-    maps = [graph.add("map", m.name, mapped_bodies, m, *inputs) for m in problem.mappings]
-    sets = zip(
-        problem.landmarks, passes.landmarks, evaluation.tied, point.reduction.tied_fits, strict=True
-    )
-    ties = [
-        graph.add("landmarks", s.name, finish_landmarks, *own, point.step, store)
-        for s, *own in sets
-    ]
-    (moon_future,), map_futures, tie_futures = graph.run([moons], maps, ties)
     comments = [f"Written by multiarc {__version__}."]
     comments += ["SIMULATED: fitted to simulated observations."] * problem.simulated
-    comments += ["NOT CONVERGED."] * bool(outcome.stopped_because)
-    arcs = _finish_arcs(passes, point, dataclasses.replace(result, comments=tuple(comments)), store)
-    bodies = {m.name: done.result() for m, done in zip(problem.mappings, map_futures, strict=True)}
+    comments += ["NOT CONVERGED."] * bool(outcome.stopped_because) + list(problem.warnings)
+    result = dataclasses.replace(result, comments=tuple(comments))
+    arcs, (moons,), maps, ties = _products(passes, point, result, store)
+    bodies = {mapping.name: done for mapping, done in zip(problem.mappings, maps, strict=True)}
     cutoffs = at_cutoffs(passes, point, [arc.watched for arc in arcs], bodies)
 
     passes.progress.stage("Writing the ephemeris")
-    parameters = parameter_group(problem, outcome, errors, result.pulls)
-    orbits = orbit_group(problem, outcome, of_system, survey(passes, evaluation), true_orbits)
     values, names = evaluation.shared.values, [*known.solved, *known.considered]
+    held = [name for arc in problem.arcs for name in arc.locals.considered]
+    parameters = parameter_group(known, values, point.factor.rows, errors, result.pulls, held)
+    parameters.attributes.update(epoch_et=problem.system.grid.origin, simulated=problem.simulated)
+    fitted = survey(passes, evaluation)
+    orbits = orbit_group(problem, outcome.start_orbits, of_system, fitted, true_orbits)
     curves = [
         curve
         for atmosphere in problem.atmospheres
@@ -68,21 +61,15 @@ def write_results(
     products = {
         "atmospheres": density_summary(curves),
         "mappings": joined_mappings(mapped, [arc.summary for arc in arcs]),
-        "landmarks": _landmarks(passes, passes.client.gather(tie_futures), arcs),
+        "landmarks": _landmarks(passes, ties, arcs),
         "cutoffs": cutoffs,
         "alternatives": alternatives,
     }
     summary = summarize(problem, outcome, parameters, orbits, arcs, products)
-    segments = [*moon_future.result(), *(s for arc in arcs for s in arc.segments)]
+    segments = [*moons, *(s for arc in arcs for s in arc.segments)]
     write_spk(folder / "ephemeris.bsp", segments, _comments(summary))
-    (folder / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
-    write_group(store, "parameters", parameters)
-    write_group(store, "orbits", orbits)
-    write_group(store, "atmospheres", density_group(curves))
-    write_group(store, "arcs", Group())
-    write_group(store, "landmarks", Group())
-    header = {"format": FORMAT, "version": __version__, "simulated": summary["simulated"]}
-    write_group(store, "", Group(attributes=header | problem.provenance | {"summary": summary}))
+    groups = {"parameters": parameters, "orbits": orbits, "atmospheres": density_group(curves)}
+    write_solution(folder, groups, problem.provenance, summary)
 
 
 def _landmarks(passes: Passes, finished: list[Any], arcs: list[ArcProducts]) -> dict[str, Any]:
@@ -97,23 +84,27 @@ def _landmarks(passes: Passes, finished: list[Any], arcs: list[ArcProducts]) -> 
     }
 
 
-def _finish_arcs(
-    passes: Passes, point: Point, result: GlobalResult, store: Path
-) -> list[ArcProducts]:
-    problem, evaluation, graph = passes.problem, point.evaluation, Graph(passes.client)
+def _products(passes: Passes, point: Point, result: GlobalResult, store: Path) -> list[list[Any]]:
+    """Of the arcs, the moons, the bodies' mappings and the landmarks."""
+    problem, evaluation, graph = passes.problem, point.evaluation, passes.graph()
     passes.progress.stage("Writing the arcs", len(problem.arcs))
-    common, tasks = passes.client.scatter([result], hash=False, broadcast=True)[0], []
+    common, arcs = graph.share(result), []
     for i, arc in enumerate(problem.arcs):
         flight = (passes.arcs[i], i, passes.system, passes.chained_for(i, evaluation.chained))
         fit = (evaluation.arcs[i], point.reduction.fits[i])
-        tasks.append(graph.add("store", arc.name, finish_arc, *flight, *fit, common, store))
-    (futures,) = graph.run(tasks)
-    passes.wait(futures)
-    if not all(is_complete(store, arc_path(arc.name)) for arc in problem.arcs):
-        raise MultiarcError(
-            f"the workers and this process do not share the folder {store.parents[1]}"
-        )
-    return list(passes.client.gather(futures))
+        arcs.append(graph.keep("store", arc.name, finish_arc, *flight, *fit, common, store))
+    orbits = (passes.system, evaluation.tracks, problem.span)
+    moons = graph.keep("ephemeris", "", moon_segments, *orbits)
+    inputs = (passes.system, evaluation.shared, evaluation.chained)
+    maps = [graph.add("map", m.name, mapped_bodies, m, *inputs) for m in problem.mappings]
+    sets = zip(
+        problem.landmarks, passes.landmarks, evaluation.tied, point.reduction.tied_fits, strict=True
+    )
+    ties = [
+        graph.add("landmarks", s.name, finish_landmarks, *own, point.step, store)
+        for s, *own in sets
+    ]
+    return list(loaded(graph.run(arcs, [moons], maps, ties)))
 
 
 def _comments(summary: dict[str, Any]) -> list[str]:

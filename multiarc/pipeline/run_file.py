@@ -39,7 +39,22 @@ def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any])
             hint = suggestion(str(source), examples())
             raise InputError(f"'{source}' is neither a run file nor a built-in example{hint}")
         path, folder = examples()[str(source)], _EXAMPLE_DATA_FOLDER
-    tables = _read_with_bases(path, ())
+    tables = with_settings(_read_with_bases(path, ()), settings)
+    others, alternatives = tables.pop("alternatives", {}), {}
+    if not (isinstance(others, dict) and all(isinstance(one, dict) for one in others.values())):
+        raise InputError(f"{source}: alternatives: each should be a table")
+    run = validated(tables, str(source))
+    for name, changes in others.items():
+        place, changed = f"{source}: alternatives.{name}", copy.deepcopy(tables)
+        with located(f"{place}: remove"):
+            _remove(changed, changes.pop("remove", []))
+        changed = _overridden(changed | {"title": name}, _with_flat_names(changes))
+        alternatives[name] = RunFile(place, data or folder, validated(changed, place))
+    return RunFile(str(source), data or folder, run, alternatives)
+
+
+def with_settings(tables: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    tables = copy.deepcopy(tables)
     for key, value in settings.items():
         if key == "remove":
             with located("--set remove"):
@@ -48,20 +63,10 @@ def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any])
             raise InputError("extends cannot be overridden; write it in a run file")
         else:
             tables = _overridden(tables, _with_flat_names(_nested(key, _as_toml(value))))
-    others, alternatives = tables.pop("alternatives", {}), {}
-    if not (isinstance(others, dict) and all(isinstance(one, dict) for one in others.values())):
-        raise InputError(f"{source}: alternatives: each should be a table")
-    run = _validated(tables, str(source))
-    for name, changes in others.items():
-        place, changed = f"{source}: alternatives.{name}", copy.deepcopy(tables)
-        with located(f"{place}: remove"):
-            _remove(changed, changes.pop("remove", []))
-        changed = _overridden(changed | {"title": name}, _with_flat_names(changes))
-        alternatives[name] = RunFile(place, data or folder, _validated(changed, place))
-    return RunFile(str(source), data or folder, run, alternatives)
+    return tables
 
 
-def _validated(tables: dict[str, Any], place: str) -> Run:
+def validated(tables: dict[str, Any], place: str) -> Run:
     try:
         return Run.model_validate(tables)
     except ValidationError as error:

@@ -9,6 +9,7 @@ from multiarc.arrays import Bools
 from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import TrackPartials
 from multiarc.errors import InputError
+from multiarc.estimation.parameter_set import random_stream
 from multiarc.measurements.altimetry import Altimeter
 from multiarc.measurements.base import Prediction, Series
 from multiarc.measurements.doppler import CoherentDoppler, OneWayDoppler
@@ -16,7 +17,7 @@ from multiarc.measurements.pictures import Images
 from multiarc.measurements.ranging import SequentialRange
 from multiarc.measurements.signal_path import is_occulted
 from multiarc.pipeline.arc_task import Shared, geometry_of
-from multiarc.pipeline.problem import Arc, random_stream
+from multiarc.pipeline.problem import Arc
 
 RadioModel = CoherentDoppler | OneWayDoppler | SequentialRange
 

@@ -1,15 +1,15 @@
 """A stored solution, as labelled arrays."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.errors import InputError, MultiarcError, suggestion
 from multiarc.pipeline.store import (
     STORE_NAME,
@@ -20,6 +20,9 @@ from multiarc.pipeline.store import (
     read_header,
     stamp,
 )
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _RESIDUAL_ARRAYS = ("seconds", "residual", "prefit_residual", "sigma", "robust_weight")
 
@@ -90,7 +93,9 @@ class Solution:
             crafts = dataset.attrs["spacecraft"]
             flown = np.repeat([c["name"] for c in crafts], [c["nodes"] for c in crafts])
             dataset.coords["spacecraft"] = ("node", flown)
-            dataset = dataset.assign_coords(axis=list(STATE_AXES), force=dataset.attrs["forces"])
+            dataset = dataset.assign_coords(
+                axis=[*"xyz", "vx", "vy", "vz"], force=dataset.attrs["forces"]
+            )
         return dataset
 
     def forces(self, arc: str) -> xr.DataArray:
@@ -99,7 +104,7 @@ class Solution:
             raise InputError(f"the arc '{arc}' has no spacecraft")
         group = self._read(self._path(arc), ["node_seconds", "acceleration"])
         labels = {"force": group.attributes["forces"], "seconds": group.arrays["node_seconds"]}
-        return xr.DataArray(group.arrays["acceleration"][1], labels, ("node", "force"))
+        return _dataset(group)["acceleration"].assign_coords(labels)
 
     def normal_equations(self, arc: str) -> xr.Dataset:
         """The arc's weighted `matrix` and `vector`, its local priors included."""
@@ -107,13 +112,10 @@ class Solution:
         factor, names = group.arrays["factor"][1], group.attributes["parameters"]
         names = names[: group.attributes["solved_count"]]
         product = factor.T @ factor
-        return xr.Dataset(
-            {
-                "matrix": (("parameter", "other"), product[:-1, :-1]),
-                "vector": ("parameter", product[:-1, -1]),
-            },
-            {"parameter": names, "other": names},
-        )
+        arrays: dict[str, Any] = {key: ((key,), np.array(names)) for key in ("parameter", "other")}
+        arrays["matrix"] = ("parameter", "other"), product[:-1, :-1]
+        arrays["vector"] = ("parameter",), product[:-1, -1]
+        return _dataset(Group(arrays))
 
     def _read(self, path: str, names: Sequence[str] | None = None) -> Group:
         if stamp(self._store) != self._stamp:
@@ -140,6 +142,8 @@ class Solution:
 
 
 def _dataset(group: Group) -> xr.Dataset:
+    import xarray as xr
+
     arrays = {
         name: (dimensions, np.array(data.tolist(), dtype=str) if data.dtype.kind in "OT" else data)
         for name, (dimensions, data) in group.arrays.items()

@@ -28,6 +28,10 @@ class Group:
     arrays: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
     attributes: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def data(self) -> dict[str, Any]:
+        return {name: array for name, (_, array) in self.arrays.items()}
+
 
 def safe_name(name: str) -> str:
     """Percent-encoding makes any name a single file name on any system."""
@@ -50,6 +54,19 @@ def write_group(store: Path, path: str, group: Group) -> None:
         _write_array(folder / name, dimensions, np.asarray(data))
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": group.attributes}
     (folder / _METADATA).write_text(json.dumps(metadata, allow_nan=False))
+
+
+def write_solution(
+    folder: Path, groups: dict[str, Group], provenance: dict[str, Any], summary: dict[str, Any]
+) -> None:
+    """All but the arcs and the landmarks, which are already there."""
+    (folder / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    for name, group in (groups | {"arcs": Group(), "landmarks": Group()}).items():
+        write_group(folder / STORE_NAME, name, group)
+    header = {key: summary[key] for key in ("format", "version", "simulated")}
+    write_group(
+        folder / STORE_NAME, "", Group(attributes=header | provenance | {"summary": summary})
+    )
 
 
 def is_complete(store: Path, path: str) -> bool:
@@ -107,7 +124,7 @@ def _only_chunk(folder: Path, shape: Sequence[int]) -> Path:
 
 
 def _write_array(folder: Path, dimensions: tuple[str, ...], data: np.ndarray) -> None:
-    if data.dtype.kind == "U":
+    if data.dtype.kind in "UOT":
         import zarr
 
         chunks = tuple(max(size, 1) for size in data.shape)

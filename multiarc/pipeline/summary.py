@@ -11,14 +11,13 @@ from multiarc._version import __version__
 from multiarc.astro.frames import from_angles
 from multiarc.astro.time import format_time
 from multiarc.pipeline.arc_products import ArcProducts
+from multiarc.pipeline.global_summary import global_summary
 from multiarc.pipeline.iteration import Outcome
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Iteration
 from multiarc.pipeline.store import FORMAT, Group
 
 _SUSPICIOUS_MISFIT = 20
-# Contributions below this share of the formal sigma are left to the store.
-_LEAST_SHARE, _MOST_CONTRIBUTORS = 0.01, 5
 
 
 def summarize(
@@ -32,16 +31,6 @@ def summarize(
     point, known = outcome.point, problem.globals
     for arc, done in zip(problem.arcs, arcs, strict=True):
         _add_pointing_errors(arc.name, done.summary, products["alternatives"])
-    keys = [
-        k for k in ("value", "sigma", "consider_sigma", "unit", "truth") if k in parameters.arrays
-    ]
-    columns = {key: np.asarray(parameters.arrays[key][1]).tolist() for key in keys}
-    sizes = {
-        f"{key}_rms_m": 1e3
-        * np.sqrt(np.mean(np.sum(orbits.arrays[f"{key}_km"][1] ** 2, axis=2), axis=1))
-        for key in ("change", "sigma", "consider_sigma", "error")
-        if problem.surveyed and f"{key}_km" in orbits.arrays
-    }
     return {
         "format": FORMAT,
         "version": __version__,
@@ -52,30 +41,14 @@ def summarize(
         "seed": problem.seed,
         "covariance_only": problem.covariance_only,
         "warnings": list(_warnings(problem, outcome, arcs, products)),
+        "failed_arcs": problem.failed_arcs,
         "notes": list(problem.notes),
         "weighted_rms": point.weighted_rms,
         "epoch_tdb": format_time(problem.system.grid.origin),
         "span_tdb": [format_time(end) for end in problem.span],
-        "parameters": {
-            name: {key: column[i] for key, column in columns.items()}
-            for i, name in enumerate(known.solved)
-        },
-        "considered": {
-            p.name: {"value": p.value, "sigma": p.sigma, "unit": p.unit}
-            for p in known.parameters
-            if p.role == "consider"
-        },
-        "error_budget": _budget(parameters),
-        "fixed": {
-            p.name: {"value": p.value, "unit": p.unit}
-            for p in known.parameters
-            if p.role == "fixed"
-        },
-        "orbits": {
-            body: {key: float(size[i]) for key, size in sizes.items()}
-            for i, body in enumerate(problem.surveyed)
-        },
+        **global_summary(known, parameters, orbits),
         **products,
+        "jackknife": {},
         "data": _records(problem, arcs),
         "history": [_iteration(record) for record in outcome.history],
         "arcs": {
@@ -100,7 +73,9 @@ def _add_pointing_errors(name: str, arc: dict[str, Any], alternatives: dict[str,
 
 
 def _iteration(record: Iteration) -> dict[str, Any]:
-    return {key: value for key, value in vars(record).items() if key != "standings"}
+    return {
+        key: value for key, value in vars(record).items() if key not in ("standings", "estimates")
+    }
 
 
 def _history(outcome: Outcome, arc: str) -> dict[str, Any]:
@@ -155,21 +130,6 @@ def _records(problem: Problem, arcs: list[ArcProducts]) -> dict[str, Any]:
             is_ray = any(series["type"] == "altimetry" for series in own)
             counts["unused"]["whose ray misses" if is_ray else "occulted"] = blocked
     return records
-
-
-def _budget(parameters: Group) -> dict[str, dict[str, float]]:
-    if "error_budget" not in parameters.arrays:
-        return {}
-    keys = ("parameter", "sigma", "error_budget", "considered")
-    names, sigmas, budget, considered = (parameters.arrays[key][1] for key in keys)
-    return {
-        str(name): {
-            str(considered[i]): float(row[i])
-            for i in np.argsort(-row)[:_MOST_CONTRIBUTORS]
-            if row[i] >= _LEAST_SHARE * sigma
-        }
-        for name, sigma, row in zip(names, sigmas, budget, strict=True)
-    }
 
 
 def digest(summary: dict[str, Any]) -> dict[str, Any]:

@@ -1,27 +1,35 @@
 """Density against altitude, and the size of each force along an arc."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, CustomJS, HoverTool, Range1d
+from bokeh.models import ColumnDataSource, CustomJS, HoverTool, Line, Range1d
 from bokeh.models.annotations.legends import Legend
 from bokeh.models.layouts import LayoutDOM
 from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
+from multiarc.arrays import Floats
 from multiarc.pipeline.solution import Solution
+from multiarc.pipeline.store import STORE_NAME, arc_path, read_group
 from multiarc.report.plots import COLORS, HOURS, finished, new_figure
 
 _MOST_PROFILES, _MOST_NODES = 8, 400
 _SMALLEST_KM_S2, _CLOSE_HOURS = 1e-15, 0.4
+_CHOOSE = """
+const table = tables[names.indexOf(cb_obj.value)], size = table.length / columns.length
+const parts = columns.map((key, i) => [key, Array.from(table).slice(i * size, (i + 1) * size)])
+shown.data = Object.fromEntries(parts)
+"""
 
 
-def density_figures(atmospheres: xr.Dataset, label: str) -> list[figure]:
+def density_figures(atmospheres: Mapping[str, Any], label: str) -> list[figure]:
     """The profiles that were estimated, each with its 1-sigma band, and then that band's width."""
-    names = [n for n in atmospheres["profile"].values if atmospheres.sel(profile=n)["sigma"].any()]
+    rows = {str(name): row for row, name in enumerate(atmospheres["profile"])}
+    names = [name for name, row in rows.items() if atmospheres["sigma"][row].any()]
     if not names:
         return []
     label += f", the first {_MOST_PROFILES} of {len(names)}" * (len(names) > _MOST_PROFILES)
@@ -31,11 +39,11 @@ def density_figures(atmospheres: xr.Dataset, label: str) -> list[figure]:
     widths = new_figure(f"Uncertainty of the density{label}", "1 sigma, %", "altitude, km")
     widths.x_range.start = 0  # type: ignore[attr-defined]
     for name, color in zip(names[:_MOST_PROFILES], COLORS, strict=False):
-        profile = atmospheres.sel(profile=name)
-        height, density = profile["altitude_km"].values, profile["density"].values
+        profile = {key: table[rows[name]] for key, table in atmospheres.items()}
+        height, density = profile["altitude_km"], profile["density"]
         for key, dash in (("sigma", "solid"), ("consider_sigma", "dotted")):
             if key in profile:
-                share = profile[key].values / density
+                share = profile[key] / density
                 # Densities are log-normal, so the band is even on this axis.
                 band = {"x1": density * np.exp(-share), "x2": density * np.exp(share)}
                 plot.harea(y=height, color=color, alpha=0.15, legend_label=name, **band)
@@ -50,17 +58,15 @@ def density_figures(atmospheres: xr.Dataset, label: str) -> list[figure]:
                 )
         plot.line(density, height, color=color, line_width=2, legend_label=name)
         if "truth" in profile:
-            truth = profile["truth"].values
+            truth = profile["truth"]
             plot.line(truth, height, color=color, line_dash="dashed", legend_label="truth, dashed")
     return [finished(plot), finished(widths, columns=2)]
 
 
 def force_figure(solution: Solution, label: str) -> list[LayoutDOM]:
     """One arc at a time, chosen from a list. It starts with the one that has most forces."""
-    arcs = {}
-    for name, arc in solution.summary["arcs"].items():
-        if arc["peak_accelerations_km_s2"]:
-            arcs[name] = _thinned(solution.forces(name))
+    flown = [n for n, arc in solution.summary["arcs"].items() if arc["peak_accelerations_km_s2"]]
+    arcs = {name: _thinned(solution, name) for name in flown}
     if not arcs:
         return []
     peaks: dict[str, float] = {}
@@ -68,23 +74,22 @@ def force_figure(solution: Solution, label: str) -> list[LayoutDOM]:
         for force, peak in arc["peak_accelerations_km_s2"].items():
             peaks[force] = max(peak, peaks.get(force, 0))
     forces = [f for f in sorted(peaks, key=lambda f: -peaks[f]) if peaks[f] > _SMALLEST_KM_S2]
-    sources = {}
+    keys, tables = ["hours", *forces], {}
     for name, sizes in arcs.items():
-        table = sizes.reindex(force=forces).values.astype(np.float32)
-        table[~(table > 1e-3 * _SMALLEST_KM_S2)] = np.nan
-        columns = {f"f{i}": table[:, i] for i in range(len(forces))}
-        sources[name] = ColumnDataSource({"hours": sizes["seconds"].values / 3600} | columns)
-    first = max(arcs, key=lambda name: int((arcs[name].max("node") > _SMALLEST_KM_S2).sum()))
-    shown = ColumnDataSource(dict(sources[first].data))
+        absent = np.full(len(sizes["hours"]), np.nan)
+        tables[name] = np.array([sizes.get(key, absent) for key in keys], np.float32)
+    first = max(arcs, key=lambda name: int(np.any(tables[name] > _SMALLEST_KM_S2, axis=1).sum()))
+    columns = ["hours", *(f"f{i}" for i in range(len(forces)))]
+    shown = ColumnDataSource(dict(zip(columns, tables[first], strict=True)))
     top = 3 * max(peaks.values())
     plots = [_forces(f"The size of each force{label}", shown, forces, top)]
     if any("closest_approach" in arc for arc in solution.summary["arcs"].values()):
         plots.append(_forces(f"The same, around the flyby{label}", shown, forces, top))
         plots[-1].x_range = Range1d(start=-_CLOSE_HOURS, end=_CLOSE_HOURS)
     choice = Select(title="Arc", value=first, options=list(arcs))
-    script = "shown.data = {...sources[names.indexOf(cb_obj.value)].data}"
-    known = {"shown": shown, "names": list(sources), "sources": list(sources.values())}
-    choice.js_on_change("value", CustomJS(args=known, code=script))
+    known = {"shown": shown, "names": flown, "columns": columns}
+    known["tables"] = [table.ravel() for table in tables.values()]
+    choice.js_on_change("value", CustomJS(args=known, code=_CHOOSE))
     return [column(choice, *plots, sizing_mode="stretch_width")]
 
 
@@ -94,18 +99,25 @@ def _forces(title: str, source: ColumnDataSource, forces: list[str], top: float)
     styles = itertools.cycle(itertools.product(("solid", "dashed", "dotted"), COLORS))
     items: Any = []
     for i, (force, (dash, color)) in enumerate(zip(forces, styles, strict=False)):
-        style = {"color": color, "line_dash": dash, "line_width": 2, "name": force}
-        items.append((force, [plot.line("hours", f"f{i}", source=source, **style)]))  # type: ignore[arg-type]
+        # A bare glyph is made several times faster than `plot.line`.
+        line = Line(x="hours", y=f"f{i}", line_color=color, line_dash=dash, line_width=2)  # type: ignore[arg-type]
+        items.append((force, [plot.add_glyph(source, line, name=force)]))
     plot.add_layout(Legend(items=items, click_policy="hide", spacing=0, label_height=14), "right")
     plot.add_tools(HoverTool(tooltips=[("force", "$name"), ("km/s2", "$snap_y")]))
     return plot
 
 
-def _thinned(sizes: xr.DataArray) -> xr.DataArray:
-    """The first spacecraft's. Where nodes crowd, as in thrusting, only some are kept."""
-    seconds = sizes["seconds"].values
-    seconds = seconds[: np.argmax(np.append(np.diff(seconds) < 0, True)) + 1]
+def _thinned(solution: Solution, arc: str) -> dict[str, Floats]:
+    """The first spacecraft's forces and their "hours". Where nodes crowd, only some are kept."""
+    group = read_group(
+        solution.folder / STORE_NAME, arc_path(arc), ["node_seconds", "acceleration"]
+    )
+    seconds = group.arrays["node_seconds"][1][: group.attributes["spacecraft"][0]["nodes"]]
     spacing = 1.0
     while len(kept := np.unique(seconds // spacing, return_index=True)[1]) > _MOST_NODES:
         spacing *= 1.5
-    return sizes.isel(node=kept)
+    sizes = group.arrays["acceleration"][1][kept]
+    sizes = np.where(sizes > 1e-3 * _SMALLEST_KM_S2, sizes, np.nan)
+    return dict(zip(group.attributes["forces"], sizes.T, strict=True)) | {
+        "hours": seconds[kept] / 3600
+    }

@@ -1,14 +1,16 @@
 """The moons' orbits."""
 
-import xarray as xr
+from collections.abc import Mapping
+from typing import Any
+
 from bokeh.plotting import figure
 
 from multiarc.report.plots import COLORS, dates, finished, new_figure
 
-_AXES = {"R": "radial", "T": "along track", "N": "normal"}
+_AXES = ("radial", "along track", "normal")
 
 
-def orbit_figures(orbits: xr.Dataset, label: str) -> list[figure]:
+def orbit_figures(orbits: Mapping[str, Any], label: str) -> list[figure]:
     """For each moon: the change of its orbit, its uncertainty, and any error against a truth."""
     panels = [
         ("change_km", "fitted minus starting orbit", "km", 1.0),
@@ -17,15 +19,14 @@ def orbit_figures(orbits: xr.Dataset, label: str) -> list[figure]:
         ("error_km", "fitted minus true orbit", "m", 1e3),
     ]
     plots = []
-    for body in orbits["body"].values:
+    for row, body in enumerate(orbits["body"]):
         for name, title, unit, scale in panels:
             if name not in orbits or not orbits[name].any():
                 continue
             plot = new_figure(f"{body}: {title}{label}", "TDB", unit, x_axis_type="datetime")
-            for (axis, meaning), color in zip(_AXES.items(), COLORS, strict=False):
-                values = scale * orbits[name].sel(body=body, rtn=axis).values
-                plot.scatter(
-                    dates(orbits["et"].values), values, size=3, color=color, legend_label=meaning
-                )
+            for values, meaning, color in zip(
+                scale * orbits[name][row].T, _AXES, COLORS, strict=False
+            ):
+                plot.scatter(dates(orbits["et"]), values, size=3, color=color, legend_label=meaning)
             plots.append(finished(plot))
     return plots

@@ -1,117 +1,157 @@
-"""Residuals, by data set and type."""
+"""Residuals before and after the fit, by data set, type, link and arc."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, HoverTool, PlainText, Range1d
+from bokeh.layouts import column
+from bokeh.models import ColumnDataSource, CustomJS, HoverTool, PlainText
+from bokeh.models.layouts import LayoutDOM
+from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
 from multiarc.pipeline.solution import Solution
+from multiarc.pipeline.store import STORE_NAME, arc_path, read_group
 from multiarc.report.plots import COLORS, HOURS, dates, finished, new_figure
 
 # Keeps the page quick. Rejected points are always drawn.
 _MOST_POINTS = 30_000
+_ALL = "all"
+_CHOOSE = """
+const arc = names.indexOf(cb_obj.value)
+for (const source of shown) {
+    const all = (source._all ??= source.data)
+    const rows = [...all.arc.keys()].filter((row) => arc < 0 || all.arc[row] == arc)
+    const chosen = Object.entries(all).map(([key, values]) => [key, rows.map((r) => values[r])])
+    source.data = Object.fromEntries(chosen)
+}
+"""
+Found = list[dict[str, Any]]
 
 
-def residual_figures(solution: Solution, label: str) -> list[figure]:
-    """For each data set and type: the rms of each arc if there are several, then every residual."""
-    groups: dict[tuple[str, str, str], list[dict[str, Any]]] = {}
+def residual_figures(solution: Solution, label: str) -> list[LayoutDOM]:
+    """For each data set and type: the rms of each series if there are several, then every point."""
+    groups: dict[tuple[str, str, str], Found] = {}
     for arc in solution.summary["arcs"]:
-        rows = solution.residuals(arc)
-        flown = rows.attrs["has_spacecraft"]
-        columns = {
-            name: rows[name].values
-            for name in ("seconds", "residual", "prefit_residual", "rejected")
-        }
-        for series in rows.attrs["series"]:
-            if columns["rejected"][slice(*series["rows"])].all():
-                continue
-            part, width = slice(*series["rows"]), len(series["components"])
-            which = series["target"] if "camera" in series else series.get("pass", "")
-            groups.setdefault((series["data"], series["type"], series["unit"]), []).append(
-                {name: column[part].reshape(-1, width) for name, column in columns.items()}
-                | {
-                    "name": f"{arc} {which}".strip() if flown else series["target"],
-                    "origin": rows.attrs["origin_et"],
-                }
-                | {"link": f"{series['stations']} {series['bands']}" if "bands" in series else ""}
-                | {"components": series["components"], "flown": flown}
-            )
-    plots = []
+        for series in _series_of(solution, arc):
+            groups.setdefault((series["data"], series["type"], series["unit"]), []).append(series)
+    plots: list[LayoutDOM] = []
     for (data, kind, unit), found in groups.items():
         if len(found) > 1:
             plots.append(_rms_figure(f"{data}: {kind} rms of each series{label}", unit, found))
-        plots.append(_residual_figure(f"{data}: {kind} residuals{label}", unit, found))
+        plots.append(_point_figures(f"{data}: {kind} residuals", label, unit, found))
     return plots
 
 
-def _rms_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
+def _series_of(solution: Solution, arc: str) -> Iterator[dict[str, Any]]:
+    keys = ("seconds", "residual", "prefit_residual", "robust_weight")
+    group = read_group(solution.folder / STORE_NAME, arc_path(arc), keys)
+    flown = group.attributes["has_spacecraft"]
+    for series in group.attributes["series"]:
+        part, width = slice(*series["rows"]), len(series["components"])
+        found = {key: group.arrays[key][1][part].reshape(-1, width) for key in keys}
+        if found["robust_weight"].any():
+            which = series["target"] if "camera" in series else series.get("pass", "")
+            yield (
+                series
+                | found
+                | {
+                    "kept": found["robust_weight"][:, 0] > 0,
+                    "arc": arc if flown else series["target"],
+                    "name": f"{arc} {which}".strip() if flown else series["target"],
+                    "link": f"{series['stations']} {series['bands']}" if "bands" in series else "",
+                    "origin": None if flown else group.attributes["origin_et"],
+                }
+            )
+
+
+def _rms_figure(title: str, unit: str, found: Found) -> figure:
     def rms(series: dict[str, Any], key: str) -> float:
-        return float(np.sqrt(np.mean(np.sum(series[key][~series["rejected"][:, 0]] ** 2, axis=1))))
+        return float(np.sqrt(np.mean(np.sum(series[key][series["kept"]] ** 2, axis=1))))
 
     source = ColumnDataSource(
         {
             "number": np.arange(len(found)) + 1,
-            "name": [series["name"] for series in found],
-            "before": [rms(series, "prefit_residual") for series in found],
-            "after": [rms(series, "residual") for series in found],
+            "name": [f"{series['name']} {series['link']}" for series in found],
+            "before": np.array([rms(series, "prefit_residual") for series in found]),
+            "after": np.array([rms(series, "residual") for series in found]),
         }
     )
     plot = new_figure(title, "", unit, y_axis_type="log")
     plot.xaxis.ticker = ticks = list(range(1, len(found) + 1, len(found) // 16 + 1))
     plot.xaxis.major_label_orientation = 0.5
     plot.xaxis.major_label_overrides = {tick: PlainText(found[tick - 1]["name"]) for tick in ticks}
-    plot.scatter(
-        "number", "before", source=source, size=6, color="#999999", legend_label="before the fit"
-    )
-    plot.scatter("number", "after", source=source, size=6, color=COLORS[0], legend_label="after")
-    plot.add_tools(
-        HoverTool(tooltips=[("arc", "@name"), ("before", "@before"), ("after", "@after")])
-    )
+    for key, color in (("before", "#999999"), ("after", COLORS[0])):
+        plot.scatter(
+            "number", key, source=source, size=6, color=color, legend_label=f"{key} the fit"
+        )
+    plot.add_tools(HoverTool(tooltips=[("", "@name"), ("before", "@before"), ("after", "@after")]))
     return finished(plot)
 
 
-def _residual_figure(title: str, unit: str, found: list[dict[str, Any]]) -> figure:
-    residuals = np.concatenate([series["residual"] for series in found])
-    rejected = np.concatenate([series["rejected"][:, 0] for series in found])
-    counts = [len(series["seconds"]) for series in found]
-    seconds = np.concatenate([series["seconds"][:, 0] for series in found])
-    stride = len(seconds) // _MOST_POINTS + 1
-    title += f" (every {stride}th)" if stride > 1 else ""
-    if found[0]["flown"]:
-        plot, times = (
-            new_figure(title, "reception, " * bool(found[0]["link"]) + HOURS, unit),
-            seconds / 3600,
-        )
-    else:
-        plot = new_figure(title, "TDB", unit, x_axis_type="datetime")
-        times = dates(seconds + np.repeat([series["origin"] for series in found], counts))
-    names = np.repeat([series["name"] for series in found], counts)
-    drawn = ~rejected & (np.arange(len(seconds)) % stride == 0)
-    components = found[0]["components"]
-    columns = {"time": times, "name": names} | dict(zip(components, residuals.T, strict=True))
-    links = np.repeat([series["link"] for series in found], counts)
-    size = 3 if len(seconds) > 200 else 7
+def _point_figures(title: str, label: str, unit: str, found: Found) -> LayoutDOM:
+    arcs, origin = list(dict.fromkeys(series["arc"] for series in found)), found[0]["origin"]
+    count = sum(len(series["kept"]) for series in found)
+    stride = count // _MOST_POINTS + 1
+    label += f", one point in {stride}" * (stride > 1)
+    axis = "TDB" if origin is not None else "reception, " * bool(found[0]["link"]) + HOURS
+    options: dict[str, Any] = {"x_axis_type": "linear" if origin is None else "datetime"}
+    after = new_figure(f"{title} after the fit{label}", axis, unit, **options)
+    before = new_figure(
+        f"{title} before the fit{label}", axis, unit, 220, x_range=after.x_range, **options
+    )
     # Tracking is coloured by its link, and a vector by its component.
-    layers = [(link, component) for link in dict.fromkeys(links) for component in components]
-    for (link, component), color in zip(layers, itertools.cycle(COLORS)):
+    links = dict.fromkeys(series["link"] for series in found)
+    layers = itertools.product(links, enumerate(found[0]["components"]))
+    sources, kept_points = [], []
+    for (link, (index, component)), color in zip(layers, itertools.cycle(COLORS)):
+        own = [series for series in found if series["link"] == link]
+        columns = _columns(own, index, arcs)
+        kept = np.concatenate([series["kept"] for series in own])
         for rows, style in (
             (
-                drawn,
-                {"size": size, "color": color, "alpha": 0.6, "legend_label": link or component},
+                kept & (np.arange(len(kept)) % stride == 0),
+                {"size": 3 if count > 200 else 7, "color": color, "alpha": 0.6},
             ),
-            (rejected, {"size": 8, "color": "black", "marker": "x", "legend_label": "rejected"}),
+            (~kept, {"size": 8, "color": "black", "marker": "x"}),
         ):
-            if (shown := rows & (links == link)).any():
-                source = ColumnDataSource(
-                    {k: columns[k][shown] for k in ("time", "name", component)}
+            if rows.any():
+                sources.append(
+                    ColumnDataSource({key: whole[rows] for key, whole in columns.items()})
                 )
-                plot.scatter("time", component, source=source, **style)
+                words = "rejected" if "marker" in style else link or component
+                points = after.scatter(
+                    "time", "after", source=sources[-1], legend_label=words, **style
+                )
+                kept_points += [points] * ("marker" not in style)
+                before.scatter("time", "before", source=sources[-1], **style)
     # A wild point that was rejected should not flatten the rest.
-    reach = 1.1 * np.abs(residuals[~rejected]).max()
-    if np.nanmax(np.abs(residuals)) > 2 * reach:
-        plot.y_range = Range1d(-reach, reach)
-        plot.title = f"{title}; some rejected points are off the scale"
-    plot.add_tools(HoverTool(tooltips=[("arc", "@name")]))
-    return finished(plot)
+    after.y_range.renderers = kept_points  # type: ignore[attr-defined]
+    if len(kept_points) < len(sources):
+        after.title = f"{title} after the fit{label}; rejected points may be off the scale"
+    parts: list[Any] = [finished(after), before]
+    if len(arcs) > 1:
+        everything = _ALL if _ALL not in arcs else f"{_ALL} {len(arcs)}"
+        parts.insert(0, Select(title="Show", value=everything, options=[everything, *arcs]))
+        parts[0].js_on_change(
+            "value", CustomJS(args={"shown": sources, "names": arcs}, code=_CHOOSE)
+        )
+    return column(*parts, sizing_mode="stretch_width")
+
+
+def _columns(found: Found, component: int, arcs: list[str]) -> dict[str, np.ndarray]:
+    def joined(key: str) -> np.ndarray:
+        return np.concatenate([series[key][:, component] for series in found])
+
+    counts, seconds = [len(series["kept"]) for series in found], joined("seconds")
+    if found[0]["origin"] is None:
+        times = (seconds / 3600).astype(np.float32)
+    else:
+        times = dates(seconds + np.repeat([series["origin"] for series in found], counts))
+    return {
+        "time": times,
+        "after": joined("residual").astype(np.float32),
+        "before": joined("prefit_residual").astype(np.float32),
+        "arc": np.repeat([arcs.index(series["arc"]) for series in found], counts).astype(np.int32),
+    }

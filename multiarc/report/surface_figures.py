@@ -1,12 +1,16 @@
 """Ground tracks and landmarks on a map, and how well the landmarks' sightings agree."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import xarray as xr
 from bokeh.models import ColumnDataSource, HoverTool
 from bokeh.plotting import figure
 
 from multiarc.pipeline.solution import Solution
 from multiarc.report.plots import COLORS, finished, new_figure
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_FOOTPRINTS, _MOST_LANDMARKS = 300, 20_000
 
@@ -48,7 +52,7 @@ def surface_figures(solution: Solution, label: str) -> list[figure]:
     return plots
 
 
-def _kinds(found: xr.Dataset) -> list[tuple[str, np.ndarray, str]]:
+def _kinds(found: "xr.Dataset") -> list[tuple[str, np.ndarray, str]]:
     held, kept = found["held_out"].values > 0, found["robust_weight"].values > 0
     kinds = [
         ("", kept, COLORS[1]),
@@ -73,7 +77,7 @@ def _scatter(
     chart.scatter("x", "y", source=source, size=size, color=color, legend_label=words)
 
 
-def _mismatch_figure(found: xr.Dataset, title: str) -> list[figure]:
+def _mismatch_figure(found: "xr.Dataset", title: str) -> list[figure]:
     plot = new_figure(title, "km", "% of the landmarks that are closer", x_axis_type="log")
     held = found["held_out"].values > 0
     curves = {

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Iterable
 
 from multiarc.report.wording import Summary, error_in_sigmas, rounded
 
@@ -9,7 +10,7 @@ from multiarc.report.wording import Summary, error_in_sigmas, rounded
 Rows = tuple[list[str], list[list[str]]]
 
 
-def parameter_rows(parameters: Summary) -> Rows:
+def parameter_rows(parameters: Summary, with_priors: bool = False) -> Rows:
     """A header and rows, with each value given to its sigma's second digit."""
     keys = {key for parameter in parameters.values() for key in parameter}
     header = [
@@ -28,7 +29,25 @@ def parameter_rows(parameters: Summary) -> Rows:
             rows[-1].insert(3, _two_digits(parameter["consider_sigma"]))
         if "truth" in parameter:
             rows[-1].append(f"{error_in_sigmas(parameter):+.2f}")
-    return header, rows
+        if with_priors:
+            width = parameter.get("prior_sigma")
+            rows[-1] += (
+                [_to_its_sigma(parameter["prior_value"], width), _two_digits(width)]
+                if width
+                else ["", ""]
+            )
+    return header + ["prior", "prior sigma"] * with_priors, rows
+
+
+def jackknife_rows(summary: Summary, names: Iterable[str]) -> Rows:
+    """For each of these globals, the jackknife's own sigma and the flybys that pull hardest."""
+    found, rows = summary["jackknife"], []
+    for name in names if found.get("sigmas") else ():
+        hardest = sorted(found["pulls"], key=lambda arc: -abs(found["pulls"][arc][name]))[:3]
+        sigmas = (summary["parameters"][name]["sigma"], found["sigmas"][name])
+        pulls = ", ".join(f"{arc} {found['pulls'][arc][name]:+.2f}" for arc in hardest)
+        rows.append([name, *map(_two_digits, sigmas), summary["parameters"][name]["unit"], pulls])
+    return ["parameter", "formal sigma", "jackknife sigma", "unit", "largest pulls"], rows
 
 
 def correction_rows(summary: Summary) -> Rows:

@@ -11,12 +11,22 @@ _NOTABLE_SCALE = 1.5
 
 
 def verdict(summary: Summary) -> str:
+    data = " on SIMULATED data" if summary["simulated"] else ""
+    if refit := summary.get("refit"):
+        changes = [
+            f" {words} {', '.join(refit[key])}"
+            for key, words in (("dropped", "without"), ("added", "with"))
+            if refit[key]
+        ]
+        return f"Refitted{data} from stored partials{' and'.join(changes)}."
     if summary["covariance_only"]:
         return "Covariance analysis of a SIMULATED schedule. No data were fitted."
     count = summary["iterations"]
     outcome = "Converged in" if summary["converged"] else "NOT CONVERGED after"
-    data = " on SIMULATED data" if summary["simulated"] else ""
-    return f"{outcome} {_counted(count, 'iteration')}{data}."
+    failed = f", WITHOUT the failed {', '.join(summary['failed_arcs'])}" * bool(
+        summary["failed_arcs"]
+    )
+    return f"{outcome} {_counted(count, 'iteration')}{data}{failed}."
 
 
 def findings(summary: Summary) -> Iterator[str]:
@@ -54,6 +64,8 @@ def findings(summary: Summary) -> Iterator[str]:
             f"The {_counted(len(errors), 'global parameter')} miss the simulated truth by "
             f"{rms:.2f} {kind} rms, and {max(map(abs, errors)):.2f} at worst."
         )
+    for arc, why in summary["jackknife"].get("undetermined", {}).items():
+        yield f"The jackknife cannot leave out {arc}: {why}."
     yield from _entries(summary, "")
     yield from comparisons(summary)
 

@@ -73,6 +73,10 @@ def test_the_tables_are_read_in_their_units(written):
     assert (first.estimate, second.sigma) == ("components", pytest.approx(5e-6))
 
 
+def test_a_row_with_tabs_may_end_in_empty_cells(written):
+    assert read_images(written(PICTURES.replace(",", "\t")), None)[0][0].star is None
+
+
 def test_a_tracking_data_message_gives_angles_and_delays(written):
     angles, (delay,) = read_angles(written(MESSAGE), None), read_delays(written(MESSAGE), None).rows
     assert [(r.observers, r.target, r.values) for r in angles.rows] == [

@@ -77,6 +77,7 @@ class MappingSection(Section):
 class EstimatorSection(Section):
     max_iterations: Annotated[int, Field(ge=1)] = 25
     tolerance: Positive = 0.1
+    skip_failed_arcs: bool = False
 
 
 class SimulationSection(Section):
@@ -85,7 +86,15 @@ class SimulationSection(Section):
     start_errors: dict[str, Text] = {}
 
 
-class Run(Section):
+class Rules(Section):
+    """What a run says of its parameters."""
+
+    parameters: dict[str, ParameterSection] = {}
+    priors: dict[str, PriorSection] = {}
+    simulation: SimulationSection | None = None
+
+
+class Run(Rules):
     title: str = ""
     notes: Names = []
     kernels: Names = []
@@ -104,12 +113,9 @@ class Run(Section):
     vlbi: dict[str, VlbiSection] = {}
     continuity: dict[str, ContinuitySection] = {}
     ground: GroundSection = GroundSection()
-    parameters: dict[str, ParameterSection] = {}
-    priors: dict[str, PriorSection] = {}
     mappings: dict[str, MappingSection] = {}
     cutoffs: CutoffsSection = CutoffsSection()
     estimator: EstimatorSection = EstimatorSection()
-    simulation: SimulationSection | None = None
 
     @property
     def data_sets(self) -> dict[str, WeightingSection]:

@@ -1,0 +1,65 @@
+"""Tasks' inputs and results as files, so that they outlive any worker, and the driver too.
+
+These are pickles in a private scratch folder, and never part of a stored solution.
+"""
+
+import mmap
+import pickle
+import struct
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from multiarc.errors import MultiarcError
+
+T = TypeVar("T")
+_ALIGNMENT = 64
+_LENGTH = struct.Struct("<Q")
+
+
+@dataclass(frozen=True)
+class Kept(Generic[T]):
+    """A value in a file, which either is whole or does not exist."""
+
+    path: Path
+
+    def exists(self) -> bool:
+        return self.path.is_file()
+
+    def save(self, value: T) -> "Kept[T]":
+        arrays: list[pickle.PickleBuffer] = []
+        rest, spans = pickle.dumps(value, 5, buffer_callback=arrays.append), []
+        draft = self.path.with_name(f"{uuid.uuid4().hex}.draft")
+        try:
+            with draft.open("wb") as file:
+                for array in arrays:
+                    file.write(bytes(-file.tell() % _ALIGNMENT))
+                    spans.append((file.tell(), file.write(array.raw())))
+                file.write(_LENGTH.pack(file.write(pickle.dumps((rest, spans)))))
+            draft.replace(self.path)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise OSError(error.errno, error.strerror, str(self.path)) from None
+        return self
+
+    def load(self) -> T:
+        """Its arrays are read-only views of the file, so a task reads only what it touches."""
+        try:
+            with self.path.open("rb") as file:
+                whole = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            (length,) = _LENGTH.unpack(whole[-_LENGTH.size :])
+            rest, spans = pickle.loads(whole[-_LENGTH.size - length : -_LENGTH.size])
+            value: T = pickle.loads(rest, buffers=[whole[at : at + size] for at, size in spans])
+        except (ValueError, EOFError, struct.error, pickle.UnpicklingError, FileNotFoundError):
+            raise MultiarcError(
+                f"the scratch file {self.path} is damaged or missing; run again without --resume"
+            ) from None
+        return value
+
+
+def loaded(value: Any) -> Any:
+    """With the contents in place of any file, also inside a list."""
+    if isinstance(value, list):
+        return [loaded(item) for item in value]
+    return value.load() if isinstance(value, Kept) else value

@@ -1,0 +1,68 @@
+"""Checks what a refit is asked to change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from multiarc.errors import InputError, some_of, suggestion
+from multiarc.pipeline.run_file import validated, with_settings
+from multiarc.pipeline.schema.run import Rules
+from multiarc.pipeline.store import STORE_NAME, read_header, stamp
+
+
+@dataclass(frozen=True)
+class Changes:
+    drop: Sequence[str]
+    add: Sequence[str]
+    settings: Mapping[str, Any]
+    jackknife: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`removed` labels the correlated priors that go."""
+
+    store: Path
+    header: dict[str, Any]
+    changes: Changes
+    rules: Rules
+    removed: tuple[str, ...]
+    stamp: tuple[int, int] | None
+
+
+def is_rule(key: str) -> bool:
+    return key.partition(".")[0] in ("parameters", "priors", "remove")
+
+
+def plan_refit(folder: Path, changes: Changes) -> Plan:
+    store, settings = folder / STORE_NAME, dict(changes.settings)
+    stamped, header = stamp(store), read_header(store)
+    summary = header["summary"]
+    if not summary["converged"] or summary["landmarks"]:
+        why = (
+            "has landmarks, whose partials are not stored"
+            if summary["landmarks"]
+            else "did not converge"
+        )
+        raise InputError(f"{folder} {why}, so it cannot be refitted")
+    for name in (name for name in changes.drop if name not in summary["arcs"]):
+        raise InputError(f"{folder} has no arc '{name}'{suggestion(name, summary['arcs'])}")
+    for name in (name for name in changes.add if name in summary["arcs"]):
+        raise InputError(f"{folder} already has the arc '{name}'")
+    if not (summary["arcs"].keys() - set(changes.drop) or changes.add):
+        raise InputError("no arc would be left")
+    removed = settings.pop("remove", [])
+    removed = [removed] if isinstance(removed, str) else list(removed)
+    odd = [key for key in removed if key.count(".") != 1 or not key.startswith("priors.")]
+    odd += [key for key in settings if not (is_rule(key) or key == "title" or changes.add)]
+    if odd:
+        raise InputError(
+            f"{some_of(odd)}: a refit can set only parameters, priors and the title, and remove "
+            "only a whole prior; other keys need a new solve"
+        )
+    validated(with_settings(header["stated_run"], {"remove": removed} | settings), "the refit")
+    rules = Rules.model_validate(
+        with_settings({}, {k: v for k, v in settings.items() if is_rule(k)})
+    )
+    return Plan(store, header, changes, rules, tuple(removed), stamped)

@@ -1,0 +1,27 @@
+"""The report's tables as CSV."""
+
+import csv
+import io
+import re
+
+from multiarc.report.tables import Rows
+
+_NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?")
+
+
+def as_csv(table: Rows, remarks: list[str]) -> str:
+    """The remarks come first, as comments."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for remark in remarks:
+        # With no separator in it, a spreadsheet finds no second cell to run.
+        text.write("# " + re.sub(r'[\s,;"]+', " ", remark) + "\n")
+    writer.writerows([_inert(cell) for cell in row] for row in (table[0], *table[1]))
+    return text.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """A spreadsheet would take some text for a formula."""
+    if _NUMBER.fullmatch(cell):
+        return cell.replace(",", "")
+    return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
