@@ -1,6 +1,13 @@
 """Small simulated problems, and ways to evaluate them without a cluster."""
 
+import os
 import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -276,3 +283,55 @@ def write_bursts(folder, real_data, et, states, boresights, modes=9, beams=3):
 
 def truth_of(problem):
     return problem.globals.truth | problem.arcs[0].locals.truth
+
+
+def command(*arguments, folder, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "multiarc", *map(str, arguments)],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+
+
+def sigmas_between(found, expected):
+    """The largest difference in any value or sigma, global or local, in sigmas."""
+
+    def parameters(solution):
+        scopes = [solution.summary, *solution.summary["arcs"].values()]
+        return {name: one for scope in scopes for name, one in scope["parameters"].items()}
+
+    ours, theirs = parameters(found), parameters(expected)
+    assert ours.keys() == theirs.keys()
+    return max(
+        abs(ours[name][key] - one[key]) / one["sigma"]
+        for name, one in theirs.items()
+        for key in ("value", "sigma")
+    )
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@contextmanager
+def running(*arguments, **options):
+    """A process, which is stopped at the end with all that it started."""
+    process = subprocess.Popen(list(map(str, arguments)), start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

@@ -52,7 +52,13 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
         elif isinstance(client, str):
             try:
                 client = stack.enter_context(Client(client, set_as_default=False, timeout=15))
-            except (OSError, ValueError) as error:
+            except TypeError:
+                if not str(client).startswith("tls://"):
+                    raise
+                raise InputError(
+                    f"{client} needs a certificate; set DASK_CONFIG to a file that names one"
+                ) from None
+            except (OSError, ValueError, RuntimeError) as error:
                 raise InputError(f"cannot reach the scheduler at {client}: {error}") from None
         elif not isinstance(client, Client) or client.status != "running":
             raise InputError("client must be a running dask Client, or a scheduler's address")

@@ -1,7 +1,6 @@
 """The command, run as a user runs it."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -9,20 +8,9 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 from scipy.stats import chi2
-from support import SMALL_RUN
+from support import SMALL_RUN, command
 
 import multiarc
-
-
-def command(*arguments, folder, **environment):
-    return subprocess.run(
-        [sys.executable, "-m", "multiarc", *arguments],
-        cwd=folder,
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        timeout=900,
-    )
 
 
 def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_property):
@@ -45,6 +33,9 @@ def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_
     record_property("nees", (np.mean(squares), len(squares)))
     low, high = chi2.interval(0.99, len(squares))
     assert low < squares.sum() < high
+    assert (tmp_path / "out/report.html").stat().st_size < 15e6
+    for arc in (tmp_path / "out/solution.zarr/arcs").iterdir():
+        assert sum(path.is_file() for path in arc.rglob("*")) <= 32
     assert b"SIMULATED" in (tmp_path / "out/ephemeris.bsp").read_bytes()[:4096]
 
 

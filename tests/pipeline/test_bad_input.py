@@ -60,7 +60,7 @@ def test_a_new_result_replaces_the_old_one_and_nothing_else(solve_text, small_so
     shutil.copytree(small_solution.folder, tmp_path / "out")
     (tmp_path / "out/mine.txt").write_text("kept")
     solve_text(SMALL_RUN, {"flybys.exclude": "T87"})
-    names = {"mine.txt", "ephemeris.bsp", "report.html", "solution.zarr", "summary.json"}
+    names = {"mine.txt", "ephemeris.bsp", "report.html", "solution.zarr", "summary.json", "tables"}
     assert {path.name for path in (tmp_path / "out").iterdir()} == names
     assert not (tmp_path / "out/solution.zarr/arcs/T87").exists()
 

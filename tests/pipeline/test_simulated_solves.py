@@ -211,7 +211,10 @@ def test_the_summary(small_solution):
 
 
 def test_a_run_with_no_global_parameters(solve_text):
-    solution = solve_text(SMALL_RUN, {"remove": ["parameters", "priors", "data.astrometry"]})
+    solution = solve_text(
+        SMALL_RUN,
+        {"remove": ["parameters", "priors", "data.astrometry", "simulation.start_errors"]},
+    )
     assert solution.converged
     assert solution.summary["parameters"] == {}
     assert solution.summary["weighted_rms"] == pytest.approx(0.95, abs=0.1)

@@ -1,7 +1,10 @@
+import csv
 import re
 
+import pytest
 from support import SMALL_RUN
 
+from multiarc import InputError
 from multiarc.report import tables
 
 
@@ -13,11 +16,21 @@ def test_the_page_is_labelled_and_loads_nothing(small_solution):
     assert not re.search(r"<(script|link|img)[^>]* (src|href)=\"(?!data:)", markup)
 
 
-def test_names_stay_text(solve_text):
-    name = "<script>alert(1)</script>"
+@pytest.mark.parametrize("name", ["<script>alert(1)</script>", "=1+1", "/x/y"])
+def test_names_stay_text_and_inside_the_folder(name, solve_text, tmp_path):
     solution = solve_text(SMALL_RUN, {"data.astrometry.arc": name, "title": name})
-    assert name not in (solution.folder / "report.html").read_text()
+    assert "<script>alert" not in (solution.folder / "report.html").read_text()
     assert solution.arc(name).attrs["name"] == name
+    with (solution.folder / "tables/residuals.csv").open() as file:
+        first_cells = [row[0] for row in csv.reader(file)]
+    assert (f"'{name}" if name.startswith("=") else name) in first_cells
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "run.toml"]
+
+
+def test_a_name_that_climbs_out_is_refused(solve_text, tmp_path):
+    with pytest.raises(InputError, match=r"the name '\.\./x'"):
+        solve_text(SMALL_RUN, {"data.astrometry.arc": "../x"})
+    assert [path.name for path in tmp_path.iterdir()] == ["run.toml"]
 
 
 def test_values_are_shown_to_the_second_digit_of_their_sigma():
