@@ -22,8 +22,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 benchmark: .venv/installed
-	$(BIN)/python benchmarks/whole_runs.py --data "$(DATA)"
-	$(BIN)/python benchmarks/landmarks.py
+	$(BIN)/python -m pip install --quiet --only-binary heyoka --editable '.[benchmark]'
+	$(BIN)/python benchmarks/run.py --data "$(DATA)"
 
 catalog: .venv/installed
 	$(BIN)/multiarc solve tour --data "$(DATA)" --out out/catalog

@@ -1,7 +1,4 @@
-"""Time and memory of the landmarks' stage against their number, with simulated sightings.
-
-Usage: python benchmarks/landmarks.py
-"""
+"""Time and memory of the landmarks' stage against their number, with simulated sightings."""
 
 import time
 import tracemalloc
@@ -14,7 +11,6 @@ from multiarc.measurements.landmarks import sight
 from multiarc.pipeline import landmark_task
 from multiarc.pipeline.arc_task import Sighted
 from multiarc.pipeline.problem import LandmarkSet
-from multiarc.pipeline.threads import one_thread
 
 ARCS, GLOBALS = 40, 6
 
@@ -38,7 +34,7 @@ def made_up(count: int) -> tuple[LandmarkSet, list[Sighted]]:
     return LandmarkSet("made-up", (), points, priors, held, (), *sightings), arcs
 
 
-with one_thread():
+def main(options):
     for count in (2_000, 20_000, 200_000):
         landmarks, arcs = made_up(count)
         start = time.perf_counter()
