@@ -43,7 +43,7 @@ without = ["relativity", "tides", "solar_pressure", "thermal"]
 [tracking.dsn]
 stations = "DSS-55"
 count_time = "10 s"
-windows = [{{ start = "-1 h", stop = "16400 s" }}]
+windows = [{{ start = "-1 h", stop = "18310 s" }}]
 elevation_mask = "3 deg"
 doppler_sigma = "0.1 mm/s"
 

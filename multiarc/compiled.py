@@ -29,6 +29,7 @@ In1 = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
 In2 = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
 In3 = Annotated[Floats, types.Array(types.float64, 3, "C", readonly=True)]
 In4 = Annotated[Floats, types.Array(types.float64, 4, "C", readonly=True)]
+Strided2 = Annotated[Floats, types.Array(types.float64, 2, "A", readonly=True)]
 InIndex = Annotated[Ints, types.Array(types.int64, 1, "C", readonly=True)]
 Out1 = Annotated[Floats, types.Array(types.float64, 1, "C")]
 Out2 = Annotated[Floats, types.Array(types.float64, 2, "C")]
@@ -53,7 +54,8 @@ class Kernel(Generic[P, R]):
         hints = typing.get_type_hints(function, include_extras=True)
         hints.pop("return")
         self._signature = tuple(_SCALARS.get(h) or h.__metadata__[0] for h in hints.values())
-        self._inputs = [isinstance(t, types.Array) and not t.mutable for t in self._signature]
+        arrays = [(i, t) for i, t in enumerate(self._signature) if isinstance(t, types.Array)]
+        self._inputs = [i for i, t in arrays if not t.mutable and t.layout == "C"]
         self._dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
         self._ready = False
         functools.update_wrapper(self, function)
@@ -71,8 +73,10 @@ class Kernel(Generic[P, R]):
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         if not self._ready:
             self.load()
-        pairs = zip(args, self._inputs, strict=True)
-        return self._dispatcher(*(np.ascontiguousarray(a) if read else a for a, read in pairs))
+        passed: list[Any] = list(args)
+        for place in self._inputs:
+            passed[place] = np.ascontiguousarray(passed[place])
+        return self._dispatcher(*passed)
 
 
 @contextmanager

@@ -49,3 +49,17 @@ def some_of(names: Iterable[str], most: int = 6) -> str:
     listed = list(names)
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest
+
+
+@contextmanager
+def blamed_on(arc: str) -> Iterator[None]:
+    """Marks any failure, but for the disk's, as this arc's alone."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        ours = error if isinstance(error, MultiarcError) else None
+        named = ours or MultiarcError(f"arc {arc}: {type(error).__name__}: {error}")
+        named._failed_arcs = {arc: str(named)}
+        raise named from (None if ours else error)

@@ -8,6 +8,7 @@ import numpy as np
 from multiarc.arrays import Floats, HoldsArrays
 from multiarc.astro.frames import to_rtn, unit
 from multiarc.astro.table import Table
+from multiarc.astro.vectors import cross
 from multiarc.dynamics.forces.base import Points
 
 
@@ -39,8 +40,8 @@ class EarthPointed(HoldsArrays):
 
     def axes(self, points: Points) -> Floats:
         z = -unit(self.earth.at(points.origin, points.seconds))
-        x = unit(np.cross(self.north, z))
-        return np.stack([x, np.cross(z, x), z], axis=1)
+        x = unit(cross(np.broadcast_to(self.north, z.shape), z))
+        return np.stack([x, cross(z, x), z], axis=1)
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from multiarc.arrays import Floats, HoldsArrays
-from multiarc.compiled import In1, In2, In3, In4, InIndex, Kernel, Out3, Out4
+from multiarc.arrays import Floats, HoldsArrays, Ints
+from multiarc.compiled import (
+    In1,
+    In2,
+    In3,
+    In4,
+    InIndex,
+    Kernel,
+    Out1,
+    Out2,
+    Out3,
+    Out4,
+    OutIndex,
+    helper,
+)
 
 NODES = 12
 TERMS = NODES + 2
@@ -23,6 +36,7 @@ TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_ROOTS, NODES - 1))
 # Chebyshev series (TERMS, NODES) of each node's Lagrange polynomial, integrated once and twice.
 _ONCE = np.vstack([chebyshev.chebint(TO_CHEBYSHEV, 1, lbnd=-1, scl=0.5), np.zeros(NODES)])
 _TWICE = chebyshev.chebint(TO_CHEBYSHEV, 2, lbnd=-1, scl=0.5)
+_INTEGRALS = np.hstack([_TWICE, _ONCE])
 # Those integrals at FRACTIONS.
 VELOCITY_WEIGHTS, POSITION_WEIGHTS = (
     chebyshev.chebvander(2 * FRACTIONS - 1, TERMS - 1) @ series for series in (_ONCE, _TWICE)
@@ -56,19 +70,20 @@ class Panels(HoldsArrays):
 
     def at(self, seconds: Floats) -> Floats:
         """Position and velocity (n, 6, columns) on joined panels; at an impulse, just after it."""
-        if len(seconds) and not (
-            self.edges[0] - 1e-6 <= seconds.min() and seconds.max() <= self.edges[-1] + 1e-6
-        ):
-            raise IndexError("a time lies outside the integrated span")
-        panel = np.searchsorted(self.edges[1:-1], seconds, side="right")
-        elapsed = seconds - self.times[panel]
-        basis = chebyshev.chebvander(2 * elapsed / self.lengths[panel] - 1, TERMS - 1)
         result = np.empty((len(seconds), *self.starts.shape[1:]))
-        _evaluate(
-            self.lengths, self.starts, self.accelerations, panel, elapsed,
-            basis @ _ONCE, basis @ _TWICE, result,
-        )  # fmt: skip
+        _evaluate(*self._terms(seconds), result.reshape(len(seconds), 2, 3 * result.shape[2]))
         return result
+
+    def along(self, seconds: Floats, vectors: Floats) -> Floats:
+        """(n, columns): the position's product with one vector at each time."""
+        result = np.zeros((len(seconds), self.starts.shape[2]))
+        _project(*self._terms(seconds), vectors, result)
+        return result
+
+    def _terms(self, seconds: Floats) -> tuple[Floats, Floats, Ints, Floats]:
+        panels, weights = np.empty(len(seconds), np.int64), np.empty((len(seconds), 2, NODES + 1))
+        _weigh_nodes(self.edges, self.times, self.lengths, _INTEGRALS, seconds, panels, weights)
+        return self.starts, self.accelerations, panels, weights
 
     def chebyshev_series(self) -> Floats:
         """Coefficients (panels, 6, TERMS) of the first column, with time running forward."""
@@ -92,6 +107,7 @@ def solve_linear(
     forcing: Floats,
     by_position: Floats | None = None,
     by_velocity: Floats | None = None,
+    tolerance: float = 1e-14,
 ) -> tuple[Floats, Floats, Floats]:
     """Solve x'' = by_position x + by_velocity x' + forcing across consecutive panels.
 
@@ -106,7 +122,7 @@ def solve_linear(
     none = np.empty((0, 3, 3))
     _sweep(
         lengths, none if by_position is None else by_position,
-        none if by_velocity is None else by_velocity,
+        none if by_velocity is None else by_velocity, tolerance,
         FRACTIONS, VELOCITY_WEIGHTS, POSITION_WEIGHTS, starts, accelerations, at_nodes,
     )  # fmt: skip
     return starts, accelerations, at_nodes
@@ -117,6 +133,7 @@ def _sweep(
     lengths: In1,
     by_position: In3,
     by_velocity: In3,
+    tolerance: float,
     fractions: In1,
     once: In2,
     twice: In2,
@@ -126,15 +143,16 @@ def _sweep(
 ) -> None:
     columns = starts.shape[2]
     size = 3 * columns
-    forcing = np.empty((NODES, size))
+    forcing, state = np.empty((NODES, size)), np.empty(2 * size)
+    # Views made inside the loops would cost more than the arithmetic on one column.
+    start, inside = starts.reshape(len(starts), -1), at_nodes.reshape(len(at_nodes), 2 * size)
+    solution = accelerations.reshape(len(at_nodes), size)
     for panel in range(len(lengths)):
         h, first = lengths[panel], panel * NODES
-        start = starts[panel].reshape(2 * size)
-        solution = accelerations[panel].reshape(NODES, size)
         stiffness = drag = 0.0
         for node in range(NODES):
             for i in range(size):
-                forcing[node, i] = solution[node, i]
+                forcing[node, i] = solution[first + node, i]
             for i in range(3):
                 for j in range(3):
                     if len(by_position):
@@ -143,64 +161,130 @@ def _sweep(
                         drag = max(drag, 2 * abs(by_velocity[first + node, i, j] * h))
         # Picard's iteration gains these factors each round, so the count is known in advance.
         rounds, error = 0, 1.0 if stiffness + drag > 0 else 0.0
-        while error > 1e-14 and rounds < 60:
+        while error > tolerance and rounds < 60:
             rounds += 1
             error *= stiffness * h * h / (2 * rounds * (2 * rounds - 1)) + drag / rounds
         for turn in range(rounds + 1):
             last = turn == rounds
             for node in range(NODES + 1 if last else NODES):
-                state = (at_nodes[first + node] if node < NODES else starts[panel + 1]).reshape(-1)
-                for i in range(size):
-                    bend = 0.0
-                    for j in range(NODES):
-                        bend += twice[node, j] * solution[j, i]
-                    state[i] = start[i] + h * (fractions[node] * start[size + i] + h * bend)
-                if last or len(by_velocity):
-                    for i in range(size):
-                        gain = 0.0
-                        for j in range(NODES):
-                            gain += once[node, j] * solution[j, i]
-                        state[size + i] = start[size + i] + h * gain
-                if node == NODES or not rounds:
+                moving = last or len(by_velocity) > 0
+                _advance(start, panel, solution, h, node, fractions, once, twice, moving, state)
+                if node == NODES:
+                    for i in range(2 * size):
+                        start[panel + 1, i] = state[i]
                     continue
-                for axis in range(3):
-                    row = solution[node, axis * columns : (axis + 1) * columns]
-                    for column in range(columns):
-                        row[column] = forcing[node, axis * columns + column]
-                    for part in range(2):
-                        matrices = by_velocity if part else by_position
-                        if len(matrices):
-                            x, y, z = matrices[first + node, axis]
-                            along = at_nodes[first + node, 3 * part : 3 * part + 3]
-                            for column in range(columns):
-                                row[column] += (
-                                    x * along[0, column]
-                                    + y * along[1, column]
-                                    + z * along[2, column]
-                                )
+                for i in range(2 * size if last else 0):
+                    inside[first + node, i] = state[i]
+                for i in range(size if rounds else 0):
+                    solution[first + node, i] = forcing[node, i]
+                if rounds and len(by_position):
+                    _add_product(by_position, state, 0, first + node, solution)
+                if rounds and len(by_velocity):
+                    _add_product(by_velocity, state, size, first + node, solution)
+
+
+@helper
+def _advance(
+    start: In2,
+    panel: int,
+    solution: In2,
+    h: float,
+    node: int,
+    fractions: In1,
+    once: In2,
+    twice: In2,
+    with_velocity: bool,
+    state: Out1,
+) -> None:
+    # Unsigned indices need no test for wrapping around, so these loops vectorise.
+    size, first = np.uint64(solution.shape[1]), np.uint64(panel * NODES)
+    for i in range(size):
+        bend = 0.0
+        for j in range(NODES):
+            bend += twice[node, j] * solution[first + np.uint64(j), i]
+        state[i] = start[panel, i] + h * (fractions[node] * start[panel, size + i] + h * bend)
+    if with_velocity:
+        for i in range(size):
+            gain = 0.0
+            for j in range(NODES):
+                gain += once[node, j] * solution[first + np.uint64(j), i]
+            state[size + i] = start[panel, size + i] + h * gain
+
+
+@helper
+def _add_product(matrices: In3, state: In1, offset: int, point: int, solution: Out2) -> None:
+    columns, x = np.uint64(solution.shape[1] // 3), np.uint64(offset)
+    y, z = x + columns, x + columns + columns
+    for axis in range(3):
+        a, b, c = matrices[point, axis, 0], matrices[point, axis, 1], matrices[point, axis, 2]
+        row = np.uint64(axis) * columns
+        for i in range(columns):
+            solution[point, row + i] += a * state[x + i] + b * state[y + i] + c * state[z + i]
 
 
 @Kernel
-def _evaluate(
+def _weigh_nodes(
+    edges: In1,
+    times: In1,
     lengths: In1,
-    starts: In3,
-    accelerations: In4,
-    panels: InIndex,
-    elapsed: In1,
-    once: In2,
-    twice: In2,
-    result: Out3,
+    integrals: In2,
+    seconds: In1,
+    panels: OutIndex,
+    weights: Out3,
+) -> None:
+    """For the position and the velocity, the weights of the nodes, then of the first velocity."""
+    panel, basis, sums = 0, np.ones(TERMS), np.empty(integrals.shape[1])
+    for point in range(len(seconds)):
+        time = seconds[point]
+        if not edges[0] - 1e-6 <= time <= edges[-1] + 1e-6:
+            raise IndexError("a time lies outside the integrated span")
+        while panel < len(times) - 1 and time >= edges[panel + 1]:
+            panel += 1
+        while panel > 0 and time < edges[panel]:
+            panel -= 1
+        h, elapsed = lengths[panel], time - times[panel]
+        basis[1] = 2 * elapsed / h - 1
+        for k in range(2, TERMS):
+            basis[k] = 2 * basis[1] * basis[k - 1] - basis[k - 2]
+        for j in range(len(sums)):
+            total = 0.0
+            for k in range(TERMS):
+                total += basis[k] * integrals[k, j]
+            sums[j] = total
+        for j in range(NODES):
+            weights[point, 0, j], weights[point, 1, j] = h * h * sums[j], h * sums[NODES + j]
+        panels[point], weights[point, 0, NODES], weights[point, 1, NODES] = panel, elapsed, 0.0
+
+
+@Kernel
+def _evaluate(starts: In3, accelerations: In4, panels: InIndex, weights: In3, result: Out3) -> None:
+    size = result.shape[2]
+    start, nodes = (
+        starts.reshape(len(starts), 2, size),
+        accelerations.reshape(len(starts), NODES, size),
+    )
+    for point in range(len(panels)):
+        panel = panels[point]
+        for part in range(2):
+            for i in range(size):
+                change = 0.0
+                for j in range(NODES):
+                    change += weights[point, part, j] * nodes[panel, j, i]
+                change += weights[point, part, NODES] * start[panel, 1, i]
+                result[point, part, i] = start[panel, part, i] + change
+
+
+@Kernel
+def _project(
+    starts: In3, accelerations: In4, panels: InIndex, weights: In3, vectors: In2, result: Out2
 ) -> None:
     for point in range(len(panels)):
         panel = panels[point]
-        h = lengths[panel]
         for axis in range(3):
-            for column in range(starts.shape[2]):
-                gain = bend = 0.0
+            for column in range(result.shape[1]):
+                change = weights[point, 0, NODES] * starts[panel, 3 + axis, column]
                 for j in range(NODES):
-                    gain += once[point, j] * accelerations[panel, j, axis, column]
-                    bend += twice[point, j] * accelerations[panel, j, axis, column]
-                velocity = starts[panel, 3 + axis, column]
-                moved = elapsed[point] * velocity + h * h * bend
-                result[point, axis, column] = starts[panel, axis, column] + moved
-                result[point, 3 + axis, column] = velocity + h * gain
+                    change += weights[point, 0, j] * accelerations[panel, j, axis, column]
+                result[point, column] += vectors[point, axis] * (
+                    starts[panel, axis, column] + change
+                )

@@ -65,9 +65,9 @@ class Geometry:
         return self.trajectories[name]
 
     def _fly(self, craft: Spacecraft, state: Floats | None, partials: Floats | None) -> None:
-        pieces = fly(craft, self._around, self._values, state)
+        pieces = fly(craft, self._around, self._values, frozenset(self.columns), state)
         self.trajectories[craft.name] = Panels.joined([piece.panels for piece in pieces])
-        along = partials_along(craft, pieces, self._window, self._values, self.columns, partials)
+        along = partials_along(craft, pieces, self._window, self.columns, partials)
         self._partials[craft.name] = along
 
     def _riding_then_free(self, name: str, seconds: Floats, with_partials: bool) -> Floats:
@@ -106,6 +106,12 @@ class Geometry:
             places = [self.columns[column] for column in self._window.columns]
             result[:, :, places] = table.states(self.origin, seconds)
         return result
+
+    def partials_along(self, name: str, seconds: Floats, vectors: Floats) -> Floats:
+        """(n, columns): those of the position's product with one vector at each time."""
+        if name in self._partials and name not in self._released:
+            return self._partials[name].along(seconds, vectors)
+        return np.einsum("ni,nic->nc", vectors, self.partials(name, seconds)[:, :3])
 
     def relative(self, target: str, center: str, seconds: Floats) -> tuple[Floats, Floats]:
         """The states of one object from another, and their partials."""

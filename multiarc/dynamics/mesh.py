@@ -34,15 +34,16 @@ def lay_panels(
     A panel lasts `fineness` times the shortest time in which the spacecraft's distance from any
     body can change by its own size.
     """
-    weights, at = np.empty(POINTS), np.empty((NODES, bodies.shape[1]))
+    weights, at = np.empty((2, POINTS)), np.empty((NODES, bodies.shape[1]))
     here, rate = np.empty(bodies.shape[1]), np.empty(bodies.shape[1])
     position = np.empty(3)
     edges[0], stop = stops[0], 0
     for panel in range(len(accelerations)):
         time = edges[panel]
         offset = (origin_rest + time) / step
-        combine(bodies, stencil(nodes, origin_node, offset, False, weights), weights, here)
-        combine(bodies, stencil(nodes, origin_node, offset, True, weights), weights, rate)
+        row = stencil(nodes, origin_node, offset, weights)
+        combine(bodies, row, weights[0], here)
+        combine(bodies, row, weights[1], rate)
         # The bodies' own orbits set the longest panel.
         pace = 0.1 / step
         for body in range(members):
@@ -64,7 +65,7 @@ def lay_panels(
         h, guess = edges[panel + 1] - time, accelerations[panel]
         for node in range(NODES):
             offset = (origin_rest + time + h * fractions[node]) / step
-            combine(bodies, stencil(nodes, origin_node, offset, False, weights), weights, at[node])
+            combine(bodies, stencil(nodes, origin_node, offset, weights), weights[0], at[node])
         for turn in range(_GUESS_ROUNDS):
             for node in range(NODES):
                 for i in range(3):

@@ -20,7 +20,7 @@ from multiarc.dynamics.collocation import NODES, Panels, solve_linear
 from multiarc.dynamics.forces.base import Acceleration, Force, Points
 from multiarc.dynamics.maneuvers import Event, Impulse, Jump
 from multiarc.dynamics.mesh import lay_panels
-from multiarc.dynamics.switches import crossings
+from multiarc.dynamics.switches import crossings, switching
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
@@ -33,6 +33,8 @@ _MOST_REFINEMENTS = 8
 _BELOW_FLOOR = 0.99
 # After a correction this small, the next would be below rounding error.
 _NEWTON_TOLERANCE_KM = 1e-5
+# The next round takes up this share of a correction.
+_STEP_TOLERANCE = 1e-8
 _VELOCITY_TOLERANCE_KM_S = 1e-9
 
 
@@ -90,18 +92,24 @@ class Surroundings:
 class Piece:
     """Consecutive panels in one direction from the epoch, and the points at their nodes.
 
-    The `jumps` of any events are crossed, in the piece's direction, before its first panel.
+    The `jumps` of any events are crossed, in the piece's direction, before its first panel. The
+    `forces`, with the wanted partials, are those of Newton's last round, within a centimetre.
     """
 
     panels: Panels
     points: Points
     reached: float
     end: Floats
+    forces: list[Acceleration]
     jumps: tuple[Jump, ...] = ()
 
 
 def fly(
-    craft: Spacecraft, around: Surroundings, values: Values, state: Floats | None = None
+    craft: Spacecraft,
+    around: Surroundings,
+    values: Values,
+    wanted: frozenset[str],
+    state: Floats | None = None,
 ) -> list[Piece]:
     """Integrate from the epoch to both ends of the arc. A `state` replaces the parameters'."""
     if state is None:
@@ -114,7 +122,7 @@ def fly(
             name = event.parameter_names[0].rpartition(".")[0]
             raise PropagationError(f"{name} does not lie inside the arc")
     ends = [end for end in (craft.stop, craft.start) if end != craft.epoch]
-    return [piece for end in ends for piece in _leg(craft, around, values, state, end)]
+    return [piece for end in ends for piece in _leg(craft, around, values, wanted, state, end)]
 
 
 def total(parts: list[Floats | None]) -> Floats | None:
@@ -124,7 +132,12 @@ def total(parts: list[Floats | None]) -> Floats | None:
 
 
 def _leg(
-    craft: Spacecraft, around: Surroundings, values: Values, state: Floats, end: float
+    craft: Spacecraft,
+    around: Surroundings,
+    values: Values,
+    wanted: frozenset[str],
+    state: Floats,
+    end: float,
 ) -> Iterator[Piece]:
     time, direction = craft.epoch, math.copysign(1, end - craft.epoch)
     breaks = np.unique([time for force in craft.forces for time in force.breaks])
@@ -139,7 +152,9 @@ def _leg(
             jumps = tuple(event.jump(point, values) for event in now)
         start = state + direction * sum(jump.value for jump in jumps)
         until = _stops(time, np.array([at for at, _ in timed]), end)[1]
-        piece = _refined_piece(craft, around, values, start, _stops(time, breaks, until), fineness)
+        piece = _refined_piece(
+            craft, around, values, wanted, start, _stops(time, breaks, until), fineness
+        )
         if piece is None:
             # Finer panels also make the piece shorter, which helps Newton's method.
             fineness *= 0.6
@@ -171,13 +186,22 @@ def _refined_piece(
     craft: Spacecraft,
     around: Surroundings,
     values: Values,
+    wanted: frozenset[str],
     state: Floats,
     stops: Floats,
     fineness: float,
 ) -> Piece | None:
     """The next piece. Panels are cut where a force switches, and halved where it is too rough."""
+    if switching(craft.forces):
+        # The first guess usually places the cuts well enough to spare a whole solution.
+        edges, guess = _guess(craft, around, values, state, stops, fineness)
+        states = solve_linear(np.diff(edges), state[:, None], guess)[2][:, :, 0]
+        points = Points.along(craft.origin, _node_times(edges), states, around.positions)
+        stops = _stops(
+            stops[0], np.append(stops, crossings(craft.forces, edges, points)), stops[-1]
+        )
     for _ in range(_MOST_REFINEMENTS):
-        piece = _solved_piece(craft, around, values, state, stops, fineness)
+        piece = _solved_piece(craft, around, values, wanted, state, stops, fineness)
         if piece is None:
             return None
         panels = piece.panels
@@ -197,6 +221,7 @@ def _solved_piece(
     craft: Spacecraft,
     around: Surroundings,
     values: Values,
+    wanted: frozenset[str],
     state: Floats,
     stops: Floats,
     fineness: float,
@@ -204,30 +229,36 @@ def _solved_piece(
     """Panels through as many stops as fit in one piece, or None if Newton's method fails."""
     edges, accelerations = _guess(craft, around, values, state, stops, fineness)
     times, lengths = edges[:-1], np.diff(edges)
-    seconds = (times[:, None] + lengths[:, None] * collocation.FRACTIONS[:NODES]).ravel()
+    seconds = _node_times(edges)
+    starts, _, at_nodes = solve_linear(lengths, state[:, None], accelerations)
     if craft.floor:
-        guessed = solve_linear(lengths, state[:, None], accelerations)[2][:, :, 0]
-        below = seconds[_below_floor(craft, around, seconds, guessed, _BELOW_FLOOR)]
+        below = seconds[_below_floor(craft, around, seconds, at_nodes[:, :, 0], _BELOW_FLOOR)]
         # Stopping at the first such node keeps the piece out of the body.
         if len(below) and below[0] < stops[-1] - 1:
             shorter = _stops(stops[0], stops, math.ceil(below[0]))
             if shorter[-1] < stops[-1]:
-                return _solved_piece(craft, around, values, state, shorter, fineness)
-    bodies = [around.positions.at(craft.origin, seconds, rate=rate) for rate in (False, True)]
-    moved = math.inf
-    for _ in range(_NEWTON_ROUNDS):
-        starts, _, at_nodes = solve_linear(lengths, state[:, None], accelerations)
-        points = Points(craft.origin, seconds, at_nodes[:, :3, 0], at_nodes[:, 3:, 0], *bodies)
-        if moved < _NEWTON_TOLERANCE_KM:
-            panels = Panels(times, lengths, starts[:-1], accelerations)
-            return Piece(panels, points, edges[-1], starts[-1, :, 0])
+                return _solved_piece(craft, around, values, wanted, state, shorter, fineness)
+    points = Points.along(craft.origin, seconds, at_nodes[:, :, 0], around.positions)
+    for turn in range(_NEWTON_ROUNDS):
         _require_clearance(craft, around, points)
-        parts = [force.evaluate(points, values, frozenset()) for force in craft.forces]
-        correction, moved = _newton_step(lengths, accelerations, parts)
-        accelerations += correction
+        asked = wanted if turn else frozenset()
+        parts = [force.evaluate(points, values, asked) for force in craft.forces]
+        changes = _newton_step(lengths, accelerations, parts)
+        starts, accelerations, at_nodes = map(np.add, (starts, accelerations, at_nodes), changes)
+        points = dataclasses.replace(
+            points, position=at_nodes[:, :3, 0], velocity=at_nodes[:, 3:, 0]
+        )
+        moved = np.abs(changes[2][:, :3]).max()
         if not np.isfinite(moved):
             break
+        if turn and moved < _NEWTON_TOLERANCE_KM:
+            panels = Panels(times, lengths, starts[:-1], accelerations)
+            return Piece(panels, points, edges[-1], starts[-1, :, 0], parts)
     return None
+
+
+def _node_times(edges: Floats) -> Floats:
+    return (edges[:-1, None] + np.diff(edges)[:, None] * collocation.FRACTIONS[:NODES]).ravel()
 
 
 def _guess(
@@ -252,17 +283,11 @@ def _guess(
 
 def _newton_step(
     lengths: Floats, accelerations: Floats, parts: list[Acceleration]
-) -> tuple[Floats, float]:
-    """The correction to the accelerations at the nodes, and the most that it moves any node."""
+) -> tuple[Floats, Floats, Floats]:
+    """The corrections to the panels' starts, and to the accelerations and states at the nodes."""
     defect = sum(part.value for part in parts) - accelerations.reshape(-1, 3)
-    _, correction, moved = solve_linear(
-        lengths,
-        np.zeros((6, 1)),
-        defect,
-        total([part.by_position for part in parts]),
-        total([part.by_velocity for part in parts]),
-    )
-    return correction, float(np.abs(moved[:, :3]).max())
+    matrices = total([p.by_position for p in parts]), total([p.by_velocity for p in parts])
+    return solve_linear(lengths, np.zeros((6, 1)), defect, *matrices, _STEP_TOLERANCE)
 
 
 def _require_clearance(craft: Spacecraft, around: Surroundings, points: Points) -> None:

@@ -14,14 +14,12 @@ from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.collocation import Panels, solve_linear
 from multiarc.dynamics.spacecraft import Piece, Spacecraft, total
 from multiarc.dynamics.system_partials import Window
-from multiarc.estimation.parameters import Values
 
 
 def partials_along(
     craft: Spacecraft,
     pieces: Sequence[Piece],
     window: Window,
-    values: Values,
     columns: Mapping[str, int],
     at_epoch: Floats | None = None,
 ) -> Panels:
@@ -42,13 +40,13 @@ def partials_along(
     parts, start, wanted = [], at_epoch, frozenset(columns)
     for piece in pieces:
         times, lengths = piece.panels.times, piece.panels.lengths
-        forces = [force.evaluate(piece.points, values, wanted) for force in craft.forces]
+        forces = piece.forces
         forcing = np.zeros((len(piece.points.seconds), 3, len(columns)))
         by_bodies = np.zeros((len(forcing), 3, window.partials.values.shape[1], 3))
         for force in forces:
             for name in wanted.intersection(force.by_parameter):
                 forcing[:, :, columns[name]] += force.by_parameter[name]
-            for body, matrix in force.by_body.items():
+            for body, matrix in force.by_body.items() if system_columns else ():
                 by_bodies[:, :, body] += matrix
             for body, matrix in force.by_body_velocity.items() if system_columns else ():
                 moved = window.partials.column(body).at(
@@ -92,16 +90,16 @@ def _chain_rule(
     nodes: InIndex, partials: In3, node: int, offsets: In1, by_bodies: In3, result: Out3
 ) -> None:
     """Multiply `by_bodies` by the interpolated partials, without ever storing those."""
-    weights = np.empty(POINTS)
+    weights = np.empty((2, POINTS))
     rows, columns = partials.shape[1:]
     moved = np.empty(columns)
     for point in range(len(offsets)):
-        first = stencil(nodes, node, offsets[point], False, weights)
+        first = stencil(nodes, node, offsets[point], weights)
         for row in range(rows):
             for column in range(columns):
                 value = 0.0
                 for j in range(POINTS):
-                    value += weights[j] * partials[first + j, row, column]
+                    value += weights[0, j] * partials[first + j, row, column]
                 moved[column] = value
             for axis in range(3):
                 factor = by_bodies[point, axis, row]

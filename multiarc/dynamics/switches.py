@@ -1,6 +1,7 @@
 """Finds the times at which a trajectory crosses a place where some force is not smooth."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,12 +13,17 @@ from multiarc.dynamics.forces.base import Force, Points, Switching
 # No node lies this near a panel's edge, so the force acts as if it switched at the edge.
 _CLOSE_ENOUGH_S = 2e-3
 _SAMPLES = np.linspace(-1, 1, 25)
+_SHARES = np.linspace(0, 1, 65)
 _AT_SAMPLES = chebyshev.chebvander(_SAMPLES, NODES - 1)
+
+
+def switching(forces: Sequence[Force]) -> list[Switching]:
+    return [cast(Switching, force) for force in forces if hasattr(force, "switches")]
 
 
 def crossings(forces: Sequence[Force], edges: Floats, points: Points) -> list[float]:
     """Those that lie inside the panels between `edges`, whose nodes are `points`."""
-    switches = [force.switches(points) for force in forces if isinstance(force, Switching)]
+    switches = [force.switches(points) for force in switching(forces)]
     if not switches:
         return []
     series = TO_CHEBYSHEV @ np.hstack(switches).reshape(len(edges) - 1, NODES, -1)
@@ -26,8 +32,9 @@ def crossings(forces: Sequence[Force], edges: Floats, points: Points) -> list[fl
     for panel, sample, switch in np.argwhere((sampled[:, :-1] > 0) != (sampled[:, 1:] > 0)):
         low, high = _SAMPLES[sample : sample + 2]
         for _ in range(4):
-            places = np.linspace(low, high, 65)
-            signs = chebyshev.chebval(places, series[panel, :, switch]) > 0
+            places = np.minimum(low + (high - low) * _SHARES, 1)
+            basis = np.cos(np.outer(np.arccos(places), np.arange(NODES)))
+            signs = basis @ series[panel, :, switch] > 0
             after = max(int(np.argmax(signs != signs[0])), 1)
             low, high = places[after - 1 : after + 1]
         start, stop = edges[panel : panel + 2]

@@ -11,6 +11,8 @@ from multiarc.errors import InputError, some_of
 
 # With columns scaled to unit length, a singular value below this is mostly rounding error.
 _SMALLEST_SINGULAR_VALUE = 1e-12
+# Up to 128 columns, dgeqrf uses no blocks at all, and is several times slower than dgeqrt.
+_BLOCK = 16
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def triangularize(rows: Floats) -> Floats:
     size = rows.shape[1]
     result = np.zeros((size, size))
     if rows.size:
-        packed = lapack.dgeqrf(rows, lwork=32 * size)[0][:size]
+        packed = lapack.dgeqrt(min(_BLOCK, *rows.shape), rows)[0][:size]
         result[: len(packed)] = np.triu(packed)
     return result
 

@@ -41,10 +41,8 @@ class Card:
     def metres(self, et: Floats) -> Floats:
         if self.form == "TRIG":
             period, mean, *waves = self.coefficients
-            angles = np.outer(
-                2 * np.pi * (et - self.start) / period, 1 + np.arange(len(waves) // 2)
-            )
-            return mean + np.cos(angles) @ waves[0::2] + np.sin(angles) @ waves[1::2]
+            terms = [mean, *(complex(a, -b) for a, b in zip(waves[::2], waves[1::2], strict=True))]
+            return polynomial.polyval(np.exp(2j * np.pi * (et - self.start) / period), terms).real
         return polynomial.polyval(
             2 * (et - self.start) / (self.stop - self.start) - 1, self.coefficients
         )

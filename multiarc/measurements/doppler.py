@@ -10,11 +10,11 @@ import numpy as np
 
 from multiarc.arrays import Floats, Ints
 from multiarc.astro.units import LIGHT_KM_S
+from multiarc.astro.vectors import dot
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.base import Observable, Prediction
 from multiarc.measurements.corrections.base import Link
-from multiarc.measurements.light_time import dot
 from multiarc.measurements.ramps import Ramps
 from multiarc.measurements.signal_path import link_parameters, trace
 

@@ -9,9 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from multiarc.arrays import Floats
 from multiarc.astro.units import LIGHT_KM_S
+from multiarc.astro.vectors import dot, norm
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import PropagationError
 from multiarc.measurements.sky import Sky
@@ -22,8 +24,9 @@ _MOST_ROUNDS = 8
 _LAST_CORRECTION_S = 1e-5
 
 
-def dot(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ni,ni->n", a, b)
+def _turned(matrices: Floats, vector: ArrayLike) -> Floats:
+    # As one product, which numpy would otherwise take matrix by matrix.
+    return (matrices.reshape(-1, 3) @ np.asarray(vector)).reshape(matrices.shape[:2])
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Antenna:
     def at(cls, sky: Sky, station: Station, seconds: Floats) -> "Antenna":
         both = sky.rotation.states(sky.origin, seconds)
         earth = sky.earth.states(sky.origin, seconds)
-        return cls(station, seconds, both[:, :3], earth, both @ np.array(station.position_km))
+        return cls(station, seconds, both[:, :3], earth, _turned(both, station.position_km))
 
     @functools.cached_property
     def state(self) -> Floats:
@@ -48,7 +51,7 @@ class Antenna:
 
     @functools.cached_property
     def zenith(self) -> Floats:
-        return self.rotation @ self.station.east_north_up[2]
+        return _turned(self.rotation, self.station.east_north_up[2])
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,7 @@ def _converged(
         craft, antenna, closing = ends(excess)
         offset = craft[:, :3] - antenna[:, :3]
         line = sky.baseline + offset
-        distance = np.linalg.norm(line, axis=1)
+        distance = norm(line)
         direction = line / distance[:, None]
         # The difference of the two lengths, without subtracting them.
         longer = (2 * offset @ sky.baseline + dot(offset, offset)) / (distance + length)

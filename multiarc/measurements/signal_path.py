@@ -6,11 +6,12 @@ import numpy as np
 
 from multiarc.arrays import Bools, Floats
 from multiarc.astro.units import LIGHT_KM_S
+from multiarc.astro.vectors import cross, dot, norm
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.measurements.corrections import CORRECTIONS
-from multiarc.measurements.corrections.base import Link
-from multiarc.measurements.light_time import Leg, dot, solve_light_time
+from multiarc.measurements.corrections.base import Correction, Link
+from multiarc.measurements.light_time import Leg, solve_light_time
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,7 @@ def trace(link: Link, received: Floats, geometry: Geometry, values: Values) -> S
         link.sky, geometry, link.craft, link.receiver, link.transmitter, received
     )
     by_position = sum(leg.by_path[:, None] * leg.direction for leg in legs) / LIGHT_KM_S
-    moved = geometry.partials(link.craft, legs[0].bounce)[:, :3]
-    partials = np.einsum("ni,nic->nc", by_position, moved)
+    partials = geometry.partials_along(link.craft, legs[0].bounce, np.asarray(by_position))
     return corrected(link, excess, partials, legs, geometry, values)
 
 
@@ -51,7 +51,7 @@ def corrected(
     corrections: dict[str, Floats] = {}
     for name in link.corrections:
         total = np.zeros(len(excess))
-        for leg in legs:
+        for leg in () if _is_nil(CORRECTIONS[name], link, geometry, values) else legs:
             delay = CORRECTIONS[name].delay(link, leg, geometry, values)
             total += delay.fixed
             for parameter, partial in delay.partials.items():
@@ -63,6 +63,12 @@ def corrected(
     return Signal(excess + sum(corrections.values()), partials, corrections, legs)
 
 
+def _is_nil(correction: Correction, link: Link, geometry: Geometry, values: Values) -> bool:
+    return not correction.has_fixed_part(link) and not any(
+        values[p.name] or p.name in geometry.columns for p in correction.parameters(link)
+    )
+
+
 def is_occulted(link: Link, received: Floats, geometry: Geometry, radii: dict[str, float]) -> Bools:
     """Whether one of these spheres blocks either leg."""
     sky, blocked = link.sky, np.zeros(len(received), bool)
@@ -72,12 +78,14 @@ def is_occulted(link: Link, received: Floats, geometry: Geometry, radii: dict[st
     for name, radius in radii.items():
         body = geometry.states(name, legs[0].bounce)
         offset = body[:, :3] - craft
+        # Most bodies are nowhere near the line. The signal's travel moves them by under 1e-3 of it.
+        miss = norm(cross(offset, legs[0].direction))
+        if np.all(miss > radius + 1e-3 * norm(offset)):
+            continue
         for leg in legs:
             ahead = -dot(offset, leg.direction)
             # The body moves on while the signal travels between it and the spacecraft.
             travel = ahead / LIGHT_KM_S * (-1 if leg.is_uplink else 1)
             then = offset + (body[:, 3:] + drift) * travel[:, None]
-            blocked |= (ahead > 0) & (
-                np.linalg.norm(np.cross(then, leg.direction), axis=1) < radius
-            )
+            blocked |= (ahead > 0) & (norm(cross(then, leg.direction)) < radius)
     return blocked

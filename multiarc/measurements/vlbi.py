@@ -13,11 +13,12 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.frames import from_angles
 from multiarc.astro.units import LIGHT_KM_S
+from multiarc.astro.vectors import dot
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.base import Observable, Prediction
 from multiarc.measurements.corrections.base import Link
-from multiarc.measurements.light_time import Antenna, Leg, dot
+from multiarc.measurements.light_time import Antenna, Leg
 from multiarc.measurements.signal_path import Signal, corrected, link_parameters, trace
 
 VLBI_DELAY = Observable("vlbi_delay", ("delay",), "ns", 1e9)

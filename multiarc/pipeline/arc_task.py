@@ -13,7 +13,7 @@ from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.spacecraft import Surroundings
 from multiarc.dynamics.system import System
 from multiarc.dynamics.system_partials import TrackPartials, window
-from multiarc.errors import PropagationError, located
+from multiarc.errors import PropagationError, blamed_on, located
 from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.parameters import Values
@@ -50,7 +50,7 @@ class Sighted(HoldsArrays):
 
 @dataclass(frozen=True)
 class Linearization(HoldsArrays):
-    """An arc evaluated at its local `values`. It stays on the worker that made it."""
+    """An arc evaluated at its local `values`."""
 
     name: str
     values: dict[str, float]
@@ -234,6 +234,27 @@ def weigh(
     change = weight_change(linear, old, new)
     totals = Totals(factor.shared, factor.cost, rows, factor.local_length, change, standing)
     return ArcFit(evaluated.values, new, factor, prefit, totals)
+
+
+def linearize_and_weigh(
+    arc: Arc,
+    system: System,
+    shared: Shared,
+    chained: Sequence[TrackPartials],
+    previous: ArcFit | None,
+) -> tuple[Linearization, ArcFit]:
+    evaluated = linearize(arc, system, shared, chained, previous)
+    return evaluated, weigh(evaluated, previous, None)
+
+
+def weigh_each(
+    evaluated: Sequence[Linearization], previous: Sequence[ArcFit], step: Step | None, until: float
+) -> list[ArcFit]:
+    fits = []
+    for one, before in zip(evaluated, previous, strict=True):
+        with blamed_on(one.name):
+            fits.append(weigh(one, before, step, until))
+    return fits
 
 
 def total(parts: Sequence[Summed]) -> Totals:

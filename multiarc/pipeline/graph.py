@@ -8,14 +8,16 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from dask.task_spec import DataNode, List, Task, TaskRef
 from distributed import Client, Future, KilledWorker
 
-from multiarc.errors import InputError, MultiarcError, PropagationError, some_of
+from multiarc.errors import InputError, MultiarcError, PropagationError, blamed_on, some_of
 from multiarc.pipeline.cluster import no_worker_came, patience_s, require_same_code
 from multiarc.pipeline.identity import code_identity
 from multiarc.pipeline.kept import Kept, loaded
@@ -23,9 +25,21 @@ from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.threads import one_thread
 
 T = TypeVar("T")
+_Target = Kept[Any] | tuple[Kept[Any], ...] | None
 _POLL_S = 0.2
 # Stages whose label is the name of an arc, and whose failure is that arc's alone.
-_OF_ONE_ARC = frozenset(["simulate", "joint", "arc", "factor", "reweight"])
+_OF_ONE_ARC = frozenset(["simulate", "joint", "arc"])
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the results of a task that keeps several."""
+
+    task: TaskRef
+    index: int
+
+
+Ref = TaskRef | Part
 
 
 class Work:
@@ -74,12 +88,20 @@ class Graph:
         """A task whose result stays in a file. `run` gives that as a Kept."""
         return self._task(stage, label, self._next_file(f"{stage} {label}"), function, args)
 
+    def keep_each(
+        self, count: int, stage: str, label: object, function: Callable[..., Any], *args: Any
+    ) -> list[Part]:
+        """For several results from one task, as scheduling one costs about two milliseconds."""
+        files = tuple(self._next_file(f"{stage} {label}") for _ in range(count))
+        task = self._task(stage, label, files, function, args)
+        return [Part(task, index) for index in range(count)]
+
     def add(self, stage: str, label: object, function: Callable[..., Any], *args: Any) -> TaskRef:
         """A quick task with a small result."""
         self._names.append(f"{stage} {label}")
         return self._task(stage, label, None, function, args)
 
-    def run(self, *wanted: Sequence[TaskRef]) -> list[list[Any]]:
+    def run(self, *wanted: Sequence[Ref]) -> list[list[Any]]:
         """The wanted results. Progress is counted by the first of the lists."""
         if self._has_ended:
             names, outcome = self._outcome.load()
@@ -87,7 +109,14 @@ class Graph:
                 raise MultiarcError("this run takes another course than the one that it resumes")
         else:
             try:
-                outcome = self._computed([[task.key for task in tasks] for tasks in wanted])
+                keys = [[(r.task if isinstance(r, Part) else r).key for r in own] for own in wanted]
+                outcome = [
+                    [
+                        one[r.index] if isinstance(r, Part) else one
+                        for r, one in zip(*pair, strict=True)
+                    ]
+                    for pair in zip(wanted, self._computed(keys), strict=True)
+                ]
             # These would only happen again, and the course of the run depends on them.
             except (InputError, PropagationError) as error:
                 outcome = error
@@ -104,7 +133,7 @@ class Graph:
         self,
         stage: str,
         label: object,
-        target: Kept[Any] | None,
+        target: _Target,
         function: Callable[..., Any],
         args: Sequence[Any],
     ) -> TaskRef:
@@ -172,31 +201,30 @@ def _cause(future: Future) -> BaseException:
 
 
 def _argument(value: Any) -> Any:
-    if isinstance(value, list) and any(isinstance(item, TaskRef) for item in value):
+    if isinstance(value, list) and any(isinstance(item, Ref) for item in value):
         return List(*map(_argument, value))
+    if isinstance(value, Part):
+        return Task(None, getitem, value.task, value.index)
     return value if isinstance(value, TaskRef) else DataNode(None, value)
 
 
 def _run_task(
     identity: str,
     arc: str | None,
-    target: Kept[Any] | None,
+    target: _Target,
     function: Callable[..., Any],
     *args: Any,
 ) -> Any:
     # A worker may join long after the others were checked.
     require_same_code(identity, code_identity(), "a worker")
-    if target and target.exists():
+    files = (target,) if isinstance(target, Kept) else target or ()
+    if files and all(file.exists() for file in files):
         return target
     inputs = loaded(list(args))
-    try:
-        with one_thread():
-            value = function(*inputs)
-    except Exception as error:
-        if arc is None or isinstance(error, OSError):
-            raise
-        ours = error if isinstance(error, MultiarcError) else None
-        named = ours or MultiarcError(f"arc {arc}: {type(error).__name__}: {error}")
-        named._failed_arcs = {arc: str(named)}
-        raise named from (None if ours else error)
-    return target.save(value) if target else value
+    with one_thread(), blamed_on(arc) if arc else nullcontext():
+        value = function(*inputs)
+    if not files:
+        return value
+    for file, part in zip(files, [value] if isinstance(target, Kept) else value, strict=True):
+        file.save(part)
+    return target

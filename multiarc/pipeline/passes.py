@@ -1,6 +1,6 @@
 """The task graphs of an iteration: the system, the arcs, and the reduction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -16,14 +16,15 @@ from multiarc.estimation.parameters import Values
 from multiarc.measurements.joint import JointGap
 from multiarc.pipeline import arc_task, landmark_task
 from multiarc.pipeline.arc_task import ArcFit, Shared, Totals
-from multiarc.pipeline.graph import Graph, Work
+from multiarc.pipeline.graph import Graph, Part, Ref, Work
 from multiarc.pipeline.kept import Kept
 from multiarc.pipeline.landmark_task import TiedFit
-from multiarc.pipeline.problem import LandmarkSet, Problem
+from multiarc.pipeline.problem import Arc, LandmarkSet, Problem
 from multiarc.pipeline.simulation import simulate_arc
 
 # The tree depends on this and the order of the arcs alone, never on the workers.
 _FAN_IN = 16
+_GROUP_SIZE = 200_000
 T = TypeVar("T")
 
 
@@ -71,6 +72,7 @@ class Passes:
         wanted = np.unique(np.concatenate([problem.survey_nodes, *mapped, *in_arcs]))
         self._kept = [stretch.nodes[stretch.offsets(wanted)] for stretch in self._stretches]
         self._owners = [self._owners_of(arc.nodes) for arc in problem.arcs]
+        self._groups = list(_quick_groups(problem.arcs))
 
     def _owners_of(self, nodes: Ints) -> list[int]:
         """The places of the stretches that own these nodes."""
@@ -89,8 +91,9 @@ class Passes:
         for i, arc in enumerate(self.problem.arcs):
             before = previous.fits[i] if previous else None
             inputs = (self.arcs[i], self.system, common, self.chained_for(i, chained), before)
-            arcs.append(graph.keep("arc", arc.name, arc_task.linearize, *inputs))
-            fits.append(graph.keep("factor", arc.name, arc_task.weigh, arcs[-1], before, None))
+            both = graph.keep_each(2, "arc", arc.name, arc_task.linearize_and_weigh, *inputs)
+            arcs.append(both[0])
+            fits.append(both[1])
         tied, tied_fits = [], []
         for i, (known, held) in enumerate(zip(self.problem.landmarks, self.landmarks, strict=True)):
             last = previous.tied_fits[i] if previous else None
@@ -111,10 +114,12 @@ class Passes:
         with the weights that they had, and with only the data up to the ET `until`."""
         graph, problem = self.graph(), self.problem
         common = step and graph.share(step)
-        fits = [
-            graph.keep("reweight", arc.name, arc_task.weigh, *own, common, until)
-            for arc, *own in zip(problem.arcs, evaluation.arcs, previous.fits, strict=True)
-        ]
+        fits: list[Part] = []
+        for group in self._groups:
+            arcs = problem.arcs[group]
+            label = "..".join(dict.fromkeys([arcs[0].name, arcs[-1].name]))
+            inputs = (evaluation.arcs[group], previous.fits[group], common, until)
+            fits += graph.keep_each(len(arcs), "reweight", label, arc_task.weigh_each, *inputs)
         sets = (problem.landmarks, self.landmarks, evaluation.tied, previous.tied_fits)
         tied_fits = [
             graph.keep("eliminate", known.name, landmark_task.weigh, *own, common, until)
@@ -161,7 +166,7 @@ class Passes:
         stage: str,
         landmarks: LandmarkSet,
         function: Callable[..., Any],
-        by_arc: Sequence[TaskRef],
+        by_arc: Sequence[Ref],
     ) -> list[TaskRef]:
         """Takes the landmarks' small part out of each of their arcs, where that arc is."""
         name = landmarks.name
@@ -194,7 +199,17 @@ class Passes:
         return tracks, chained
 
 
-def _add_tree(graph: Graph, parts: list[TaskRef], level: int = 0) -> TaskRef:
+def _quick_groups(arcs: Sequence[Arc]) -> Iterator[slice]:
+    """Runs of arcs that take about ten milliseconds to weigh."""
+    first = size = 0
+    for last, arc in enumerate(arcs, 1):
+        size += (100 + sum(one.sigma.size for one, _ in arc.series)) * len(arc.columns)
+        if size > _GROUP_SIZE or last == len(arcs):
+            yield slice(first, last)
+            first, size = last, 0
+
+
+def _add_tree(graph: Graph, parts: Sequence[Ref], level: int = 0) -> TaskRef:
     merged = [
         graph.add("merge", f"{level}.{first}", arc_task.total, parts[first : first + _FAN_IN])
         for first in range(0, len(parts), _FAN_IN)

@@ -5,7 +5,9 @@ nothing else about it.
 """
 
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Protocol
+
+import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.table import Table
@@ -31,8 +33,10 @@ class Points:
     @classmethod
     def along(cls, origin: float, seconds: Floats, states: Floats, bodies: Table) -> "Points":
         """From a spacecraft's states (n, 6) and a table of the bodies' positions."""
-        around = (bodies.at(origin, seconds, rate=rate) for rate in (False, True))
-        return cls(origin, seconds, states[:, :3], states[:, 3:], *around)
+        both, count = bodies.states(origin, seconds), bodies.values.shape[1]
+        return cls(
+            origin, seconds, states[:, :3], states[:, 3:], both[:, :count].copy(), both[:, count:]
+        )
 
     def relative_to(self, body: int) -> tuple[Floats, Floats]:
         """Position and velocity from one of the bodies."""
@@ -57,7 +61,7 @@ class Acceleration:
 
 def outer(a: Floats, b: Floats) -> Floats:
     """(n, 3, 3) from two arrays (n, 3)."""
-    return a[:, :, None] * b[:, None, :]
+    return np.einsum("ni,nj->nij", a, b)
 
 
 class Force(Protocol):
@@ -77,7 +81,6 @@ class Force(Protocol):
         """`by_parameter` need only hold the `wanted` names."""
 
 
-@runtime_checkable
 class Switching(Protocol):
     """A force that jumps or bends at places, and so at times that depend on the trajectory."""
 

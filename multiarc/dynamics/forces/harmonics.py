@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from multiarc.arrays import Floats
-from multiarc.compiled import In2, Kernel, Out2
+from multiarc.compiled import In2, In3, Kernel, Out2, Out3
 from multiarc.dynamics.bodies import Body, Term, log_normalization
 from multiarc.dynamics.forces.base import Acceleration, Points
 from multiarc.dynamics.rotation import POLE_UNITS, Rotation
@@ -49,14 +49,14 @@ class Harmonics:
         size = len(first)
         relative = points.position - points.bodies[:, self.index]
         to_body = self.rotation.to_body(values, points.et)
-        solid = np.empty((len(relative), size))
-        _solid_harmonics(np.einsum("nij,nj->ni", to_body, relative) / radius, top, solid)
-        gm = values[body.gm]
-        per_gm = np.einsum("ni,nij->nj", solid @ first, to_body) / radius**2
-        in_body = (solid @ second).reshape(-1, 3, 3) * (gm / radius**3)
-        value, gradient = gm * per_gm, to_body.transpose(0, 2, 1) @ in_body @ to_body
+        gm, count = values[body.gm], len(relative)
+        solid = np.empty((count, size))
+        _solid_harmonics(relative, to_body, radius, top, solid)
+        per_gm, gradient = np.empty((count, 3)), np.empty((count, 3, 3))
+        _from_body(solid @ first, solid @ second, to_body, radius, gm, per_gm, gradient)
+        value = gm * per_gm
 
-        by_parameter = {body.gm: per_gm}
+        by_parameter: dict[str, Floats] = {body.gm: per_gm}
         for name, term in zip(self.parameter_names[1:], body.terms, strict=False):
             if name in wanted:
                 alone = _field((term,), body.normalized, (1.0,))[1]
@@ -124,8 +124,26 @@ def _derivative(top: int) -> sparse.csc_array:
 
 
 @Kernel
-def _solid_harmonics(positions: In2, top: int, result: Out2) -> None:
-    """Normalised V and W through degree `top`, at positions in units of the radius."""
+def _from_body(
+    first: In2, second: In2, to_body: In3, radius: float, gm: float, per_gm: Out2, gradient: Out3
+) -> None:
+    """The first and second derivatives on the body's axes, as J2000 quantities."""
+    by_first, by_second = 1 / radius**2, gm / radius**3
+    for n in range(len(first)):
+        for i in range(3):
+            a, b, c = to_body[n, 0, i], to_body[n, 1, i], to_body[n, 2, i]
+            per_gm[n, i] = by_first * (a * first[n, 0] + b * first[n, 1] + c * first[n, 2])
+            x = a * second[n, 0] + b * second[n, 3] + c * second[n, 6]
+            y = a * second[n, 1] + b * second[n, 4] + c * second[n, 7]
+            z = a * second[n, 2] + b * second[n, 5] + c * second[n, 8]
+            for j in range(3):
+                turned = x * to_body[n, 0, j] + y * to_body[n, 1, j] + z * to_body[n, 2, j]
+                gradient[n, i, j] = by_second * turned
+
+
+@Kernel
+def _solid_harmonics(positions: In2, to_body: In3, radius: float, top: int, result: Out2) -> None:
+    """Normalised V and W through degree `top`, at J2000 positions."""
     size = result.shape[1]
     one_back, two_back = np.zeros(size), np.zeros(size)
     for n in range(1, top + 1):
@@ -136,7 +154,12 @@ def _solid_harmonics(positions: In2, top: int, result: Out2) -> None:
                 two_back[slot] = one_back[slot] / one_back[slot - 2 * n]
         one_back[n * (n + 3)] = math.sqrt(3.0 if n == 1 else (2 * n + 1) / (2 * n))
     for point in range(len(positions)):
-        x, y, z = positions[point, 0], positions[point, 1], positions[point, 2]
+        x = y = z = 0.0
+        for i in range(3):
+            part = positions[point, i] / radius
+            x += to_body[point, 0, i] * part
+            y += to_body[point, 1, i] * part
+            z += to_body[point, 2, i] * part
         inverse_square = 1.0 / (x * x + y * y + z * z)
         x, y, z = x * inverse_square, y * inverse_square, z * inverse_square
         solid = result[point]

@@ -1,5 +1,6 @@
 """What a correction to the light time must provide."""
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -61,8 +62,15 @@ class Correction:
 
     delay: Callable[[Link, Leg, Geometry, Values], Delay]
     parameters: Callable[[Link], list[Parameter]] = lambda _: []
+    # Without one, it is skipped while its parameters are fixed at zero.
+    has_fixed_part: Callable[[Link], bool] = lambda _: True
 
 
+def never(_: Link) -> bool:
+    return False
+
+
+@functools.cache
 def parameter_group(group: str, keys: str | tuple[str, ...], unit: str) -> list[Parameter]:
     """Offsets that start at zero."""
     return [Parameter(f"{group}.{key}", unit, 0.0, groups=(group,)) for key in keys]

@@ -1,10 +1,11 @@
 """Delays in the stations' and the spacecraft's electronics."""
 
 from multiarc.astro.units import LIGHT_KM_S
+from multiarc.astro.vectors import dot
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.measurements.corrections.base import Correction, Delay, Link
-from multiarc.measurements.light_time import Leg, dot
+from multiarc.measurements.light_time import Leg
 
 
 def _station_delays(link: Link, leg: Leg, geometry: Geometry, values: Values) -> Delay:

@@ -4,11 +4,12 @@ import numpy as np
 
 from multiarc.astro.frames import unit
 from multiarc.astro.units import LIGHT_KM_S
+from multiarc.astro.vectors import dot
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.measurements.cards import calibration
 from multiarc.measurements.corrections.base import Correction, Delay, Link, parameter_group
-from multiarc.measurements.light_time import Leg, dot
+from multiarc.measurements.light_time import Leg
 
 _CARD_HZ = 2295e6
 _GROUND_OVER_SHELL = 6371 / (6371 + 350)
@@ -32,4 +33,4 @@ def _parameters(link: Link) -> list[Parameter]:
     return [p for group in groups for p in parameter_group(group, ("day", "night"), "m")]
 
 
-IONOSPHERE = Correction(_ionosphere, _parameters)
+IONOSPHERE = Correction(_ionosphere, _parameters, lambda link: bool(link.cards))

@@ -5,7 +5,7 @@ import numpy as np
 from multiarc.astro.frames import to_rtn
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Values
-from multiarc.measurements.corrections.base import Correction, Delay, Link, parameter_group
+from multiarc.measurements.corrections.base import Correction, Delay, Link, never, parameter_group
 from multiarc.measurements.light_time import Leg
 
 _GROUP = "barycenter.shift"
@@ -20,4 +20,6 @@ def _barycenter_offset(link: Link, leg: Leg, geometry: Geometry, values: Values)
     return Delay(partials={f"{_GROUP}.{key}": leg.lengthened(-axis) for key, axis in axes})
 
 
-BARYCENTER_OFFSET = Correction(_barycenter_offset, lambda _: parameter_group(_GROUP, "rtn", "km"))
+BARYCENTER_OFFSET = Correction(
+    _barycenter_offset, lambda _: parameter_group(_GROUP, "rtn", "km"), never
+)

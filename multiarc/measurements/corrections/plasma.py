@@ -3,10 +3,11 @@
 import numpy as np
 
 from multiarc.astro.units import AU_KM, LIGHT_KM_S
+from multiarc.astro.vectors import cross, dot, norm
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.measurements.corrections.base import Correction, Delay, Link
-from multiarc.measurements.light_time import Leg, dot
+from multiarc.measurements.light_time import Leg
 
 # At 1 au. Seven is typical, but it varies by a factor of two or more.
 _DENSITY = Parameter("solar_plasma.density", "1/cm3", 7.0)
@@ -17,7 +18,7 @@ _REFRACTION = 40.308e6
 def _solar_plasma(link: Link, leg: Leg, geometry: Geometry, values: Values) -> Delay:
     start = leg.antenna.state[:, :3] - link.sky.sun(leg.antenna.seconds)
     along = dot(start, leg.direction)
-    nearest = np.maximum(np.linalg.norm(start - along[:, None] * leg.direction, axis=1), 1.0)
+    nearest = np.maximum(norm(cross(start, leg.direction)), 1.0)
     swept = np.arctan2(nearest, along) - np.arctan2(nearest, along + leg.distance)
     column_km = AU_KM**2 * swept / nearest
     per_density = leg.by_path * _REFRACTION * link.dispersion(leg) * column_km / LIGHT_KM_S

@@ -4,11 +4,12 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.units import AU_KM, LIGHT_KM_S
+from multiarc.astro.vectors import dot, norm
 from multiarc.dynamics.bodies import PPN_GAMMA
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.measurements.corrections.base import Correction, Delay, Link
-from multiarc.measurements.light_time import Leg, dot
+from multiarc.measurements.light_time import Leg
 
 # The mean rate of TCB over TCG.
 _L_C = 1.48082686741e-8
@@ -29,7 +30,7 @@ def _shapiro(link: Link, leg: Leg, geometry: Geometry, values: Values) -> Delay:
         places[gm] = table.at(sky.origin, leg.antenna.seconds * (1 - share) + leg.bounce * share)
 
     def per_gm(gm: float, body: Floats) -> Floats:
-        around = np.linalg.norm(antenna - body, axis=1) + np.linalg.norm(craft - body, axis=1)
+        around = norm(antenna - body) + norm(craft - body)
         # The ray's bending keeps the logarithm finite.
         around += 2 * gm / LIGHT_KM_S**2
         return (

@@ -3,12 +3,12 @@
 import numpy as np
 
 from multiarc.arrays import Floats
-from multiarc.astro.frames import unit
 from multiarc.astro.units import CENTURY_S
+from multiarc.astro.vectors import dot, norm
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
-from multiarc.measurements.corrections.base import Correction, Delay, Link, parameter_group
-from multiarc.measurements.light_time import Leg, dot
+from multiarc.measurements.corrections.base import Correction, Delay, Link, never, parameter_group
+from multiarc.measurements.light_time import Leg
 from multiarc.measurements.stations import POSITIONS_EPOCH_ET
 
 # IERS Conventions (2010), sections 1.2 and 7.1.1.
@@ -33,11 +33,12 @@ def _plate_motion(link: Link, leg: Leg, geometry: Geometry, values: Values) -> D
 
 def solid_tide(station: Floats, body: Floats, earth_masses: float) -> Floats:
     """The degree-2 displacement, permanent part included. Vectors are geocentric, in km."""
-    up, toward = unit(station), unit(body)
-    cosine = dot(up, toward)[:, None]
-    size = earth_masses * _EARTH_RADIUS_KM**4 / np.linalg.norm(body, axis=1, keepdims=True) ** 3
-    rise = _LOVE_H2 * (1.5 * cosine**2 - 0.5) * up
-    return size * (rise + 3 * _SHIDA_L2 * cosine * (toward - cosine * up))
+    radius, distance = norm(station), norm(body)
+    cosine = dot(station, body) / (radius * distance)
+    size = earth_masses * _EARTH_RADIUS_KM**4 / (distance * distance * distance)
+    up = _LOVE_H2 * (1.5 * cosine**2 - 0.5) - 3 * _SHIDA_L2 * cosine**2
+    toward = 3 * _SHIDA_L2 * cosine
+    return (size * up / radius)[:, None] * station + (size * toward / distance)[:, None] * body
 
 
 def _solid_tides(link: Link, leg: Leg, geometry: Geometry, values: Values) -> Delay:
@@ -69,5 +70,5 @@ def _orientation(link: Link) -> list[Parameter]:
 
 PLATE_MOTION = Correction(_plate_motion)
 SOLID_TIDES = Correction(_solid_tides)
-STATION_OFFSET = Correction(_station_offset, _offsets)
-EARTH_ORIENTATION_OFFSET = Correction(_earth_orientation_offset, _orientation)
+STATION_OFFSET = Correction(_station_offset, _offsets, never)
+EARTH_ORIENTATION_OFFSET = Correction(_earth_orientation_offset, _orientation, never)
