@@ -1,19 +1,17 @@
-"""Wall time and peak memory of whole commands, on two workers.
+"""Wall time and peak memory of whole commands on two workers, and ten times the work."""
 
-Usage: python benchmarks/whole_runs.py --data FOLDER    (or `make benchmark DATA=...`)
-"""
-
-import argparse
 import contextlib
 import os
-import platform
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import psutil
+
+import multiarc
 
 COMPILE = """
 import time
@@ -23,50 +21,63 @@ start = time.perf_counter()
 load_kernels()
 print(time.perf_counter() - start)
 """
+# The demo with the same tracking on every flyby, so that copies of them are ten times the work.
+EVEN = ["remove=tracking.gravity", "remove=tracking.drag", "remove=altimetry"]
+EVEN += ["tracking.navigation.exclude=[]", "remove=parameters.titan.gravity"]
+EVEN += ["remove=simulation.start_errors.titan.gravity"]
+DENSE = ["tracking.navigation.count_time=6 s", "tracking.navigation.range_every=2 min"]
+DENSE += ["tracking.gravity.count_time=1 s", "tracking.gravity.range_every=30 s"]
+DENSE += ["tracking.drag.count_time=0.1 s", "altimetry.radar.every=0.3 s"]
 
 
-def measure(arguments: list[str], environment: dict[str, str]) -> tuple[float, float]:
-    """Seconds, and the peak in GB of the resident memory summed over all its processes."""
-    start, peak = time.perf_counter(), 0
+def measure(arguments):
+    """Seconds, and the peak resident GB of the driver and of any worker."""
+    start, driver, worker = time.perf_counter(), 0, 0
     command = [sys.executable, "-m", "multiarc", *arguments]
-    process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
+            driver = max(driver, process.memory_info().rss)
+            worker = max([worker, *(one.memory_info().rss for one in process.children())])
         with contextlib.suppress(psutil.TimeoutExpired):
-            if process.wait(0.25) != 0:
-                sys.exit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - start, peak / 1e9
+            process.wait(0.25)
+    if process.returncode:
+        sys.exit(f"failed: {' '.join(command)}")
+    return time.perf_counter() - start, driver / 1e9, worker / 1e9
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", required=True, help="the folder of the tour example's files")
-    parser.add_argument("--repeats", type=int, default=3)
-    options = parser.parse_args()
+def show(name, arguments, repeats=3):
+    times, driver, worker = zip(*(measure(arguments) for _ in range(repeats)), strict=True)
     print(
-        f"{platform.machine()}, {os.cpu_count()} logical cores, Python {platform.python_version()}"
+        f"{name}: {statistics.median(times):.3g} s ({min(times):.3g} to {max(times):.3g}); "
+        f"driver {max(driver):.2f} GB, worker {max(worker):.2f} GB",
+        flush=True,
     )
+
+
+def tenfold_catalog(path):
+    lines = Path(multiarc.__file__).with_name("cassini").joinpath("titan-flybys.csv").read_text()
+    header, *rows = (line for line in lines.splitlines() if not line.startswith("#"))
+    copies = [row.replace(",", f"-{copy},", 1) for row in rows for copy in range(10)]
+    path.write_text("\n".join([header, *copies]))
+    return f"flybys.catalog={path}"
+
+
+def main(options):
     with tempfile.TemporaryDirectory() as scratch:
-        environment = os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/cache"}
-        cold = subprocess.check_output([sys.executable, "-c", COMPILE], env=environment)
+        os.environ["NUMBA_CACHE_DIR"] = f"{scratch}/cache"
+        cold = subprocess.check_output([sys.executable, "-c", COMPILE])
         print(f"compiling from cold: {float(cold):.0f} s")
-        common = ["--workers", "2", "--out", f"{scratch}/out"]
-        for name, arguments in {
-            "tour": ["solve", "tour", "--data", options.data, *common],
-            "demo": ["demo", *common],
-            "t11": ["solve", "t11", "--data", options.data, *common],
-            "t107": ["solve", "t107", *common],
-            "altimetry-states": ["solve", "altimetry-states", *common],
-        }.items():
-            runs = [measure(arguments, environment) for _ in range(options.repeats)]
-            times, peaks = zip(*runs, strict=True)
-            print(
-                f"{name}: {statistics.median(times):.0f} s ({min(times):.0f} to {max(times):.0f}), "
-                f"{max(peaks):.2f} GB"
-            )
+        show("--help", ["--help"])
 
+        def solve(name, *settings):
+            words = ["--data", options.data, "--workers", "2", "--out", f"{scratch}/{name}"]
+            return ["solve", name, *words, *(f"--set={setting}" for setting in settings)]
 
-if __name__ == "__main__":
-    main()
+        for name in ("tour", "demo", "t11"):
+            show(name, solve(name))
+        show("refit of tour", ["refit", f"{scratch}/tour", "--drop", "T11"])
+        show("jackknife of tour", ["refit", f"{scratch}/tour", "--jackknife"])
+        show("demo, ten times the observations", solve("demo", *DENSE), 1)
+        show("127 even arcs", solve("demo", *EVEN), 1)
+        show("1,270 even arcs", solve("demo", *EVEN, tenfold_catalog(Path(scratch, "all.csv"))), 1)

@@ -1,8 +1,6 @@
 """The `multiarc` command."""
 
-import atexit
 import dataclasses
-import gc
 import io
 import signal
 import sys
@@ -14,6 +12,7 @@ import typer
 
 from multiarc._version import __version__
 from multiarc.errors import InputError, MultiarcError, suggestion
+from multiarc.pipeline.collector import collect_rarely
 
 if TYPE_CHECKING:
     from multiarc.api import Request
@@ -247,9 +246,7 @@ def examples(
 
 
 def main() -> None:
-    # Arrays are freed without the collector, which would spend its time on the libraries' objects.
-    gc.set_threshold(200_000, 20, 50)
-    atexit.register(gc.freeze)
+    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"

@@ -24,6 +24,12 @@ _GUARD_ADVICE = 'a script must call multiarc under `if __name__ == "__main__":`'
 _LOCAL_SETTINGS = {
     # Sampling the stack every 10 ms slows every task.
     "distributed.worker.profile.enabled": False,
+    # So does each process watching itself fifty times a second.
+    "distributed.admin.tick.interval": "500 ms",
+    "distributed.admin.system-monitor.interval": "2 s",
+    "distributed.worker.memory.monitor-interval": "1 s",
+    # No task's input is on a worker, so no placing is better than another.
+    "distributed.scheduler.active-memory-manager.start": False,
     # Dask's own setting makes glibc return every array to the system, and fault it in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,

@@ -5,6 +5,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import jinja2
+from bokeh.document import Document
 from bokeh.embed import components
 from bokeh.models.layouts import LayoutDOM
 from bokeh.resources import Resources
@@ -42,6 +43,11 @@ def write_report(solution: Solution, folder: Path) -> None:
         "forces": force_figure(solution, label),
     }
     drawn = [plot for plots in sections.values() for plot in plots]
+    # Left to itself, bokeh walks through every figure again for each one that it adds.
+    document = Document()
+    with document.models.freeze():
+        for plot in drawn:
+            document.add_root(plot)
     script, places = components(drawn) if drawn else ("", [])
     left = iter(places)
     contents = {name: rows for name, rows in _tables(summary).items() if rows[1]}

@@ -7,6 +7,7 @@ from bokeh.models import ColumnDataSource, HoverTool
 from bokeh.plotting import figure
 
 from multiarc.pipeline.solution import Solution
+from multiarc.pipeline.store import STORE_NAME, arc_path, read_group
 from multiarc.report.plots import COLORS, finished, new_figure
 
 if TYPE_CHECKING:
@@ -27,7 +28,9 @@ def surface_figures(solution: Solution, label: str) -> list[figure]:
     )
     places, names = [np.zeros((0, 2))], []
     for name in tracked:
-        track = solution.residuals(name)["footprint"].values
+        track = read_group(solution.folder / STORE_NAME, arc_path(name), ["footprint"]).data[
+            "footprint"
+        ]
         track = track[~np.isnan(track[:, 0])]
         places.append(track[:: len(track) // _MOST_FOOTPRINTS + 1])
         names += [name] * len(places[-1])
