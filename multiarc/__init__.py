@@ -9,11 +9,22 @@ from multiarc.errors import InputError, MultiarcError
 if TYPE_CHECKING:
     from multiarc.api import covariance, refit, solve
     from multiarc.pipeline.solution import Solution
+    from multiarc.pipeline.user_forces import Force
 
-__all__ = ["InputError", "MultiarcError", "Solution", "__version__", "covariance", "refit", "solve"]
+__all__ = [
+    "Force",
+    "InputError",
+    "MultiarcError",
+    "Solution",
+    "__version__",
+    "covariance",
+    "refit",
+    "solve",
+]
 
 # Imported on first use, so that `multiarc --help` and the workers start quickly.
 _LAZY = {
+    "Force": "multiarc.pipeline.user_forces",
     "covariance": "multiarc.api",
     "refit": "multiarc.api",
     "solve": "multiarc.api",

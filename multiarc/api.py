@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from multiarc.errors import InputError, located
+from multiarc.errors import Faults, InputError, located
 from multiarc.pipeline.output_folder import ALTERNATIVES, SOLUTION_FILES, simulation_files, staged
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.run_file import RunFile, load_run
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from multiarc.pipeline.problem import Problem
     from multiarc.pipeline.refit.plan import Changes, Plan
     from multiarc.pipeline.solution import Solution
+    from multiarc.pipeline.user_forces import Force
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,14 @@ class Request:
     workers: int | None
     covariance_only: bool = False
     resume: bool = False
+    forces: "tuple[Force, ...]" = ()
 
     def source(self) -> RunFile:
-        return load_run(self.run, self.data, self.settings)
+        source = load_run(self.run, self.data, self.settings)
+        others = {
+            n: dataclasses.replace(s, forces=self.forces) for n, s in source.alternatives.items()
+        }
+        return dataclasses.replace(source, alternatives=others, forces=self.forces)
 
 
 def solve(
@@ -48,18 +54,20 @@ def solve(
     client: "Client | str | None" = None,
     workers: int | None = None,
     resume: bool = False,
+    forces: "Sequence[Force]" = (),
 ) -> "Solution":
     """Solve a run file or a built-in example, write the result to `out`, and return it.
 
     `data` is where the run's relative paths start. `settings` maps dotted run-file keys to values.
     `client` is a dask Client or a scheduler's address. Without one, a local cluster of `workers`
     processes is started, so a script must call this under `if __name__ == "__main__":`.
-    `resume` goes on with a run that was cut short in `out`.
+    `resume` goes on with a run that was cut short in `out`. `forces` are your own.
 
     Bad input raises InputError and leaves `out` as it was. A run that does not converge is still
     written, with a warning; see `Solution.converged`.
     """
-    return _run(run, data, out, settings, client, workers, resume, covariance_only=False)
+    options = (client, workers, False, resume, tuple(forces))
+    return _run(Request(os.fspath(run), _path(data), settings or {}, *options), out)
 
 
 def covariance(
@@ -71,9 +79,11 @@ def covariance(
     client: "Client | str | None" = None,
     workers: int | None = None,
     resume: bool = False,
+    forces: "Sequence[Force]" = (),
 ) -> "Solution":
     """As `solve`, but find only the uncertainties that the run's schedule and sigmas give."""
-    return _run(run, data, out, settings, client, workers, resume, covariance_only=True)
+    options = (client, workers, True, resume, tuple(forces))
+    return _run(Request(os.fspath(run), _path(data), settings or {}, *options), out)
 
 
 def refit(
@@ -107,19 +117,7 @@ def _path(given: str | PathLike[str] | None) -> Path | None:
     return None if given is None else Path(given).expanduser()
 
 
-def _run(
-    run: str | PathLike[str],
-    data: str | PathLike[str] | None,
-    out: str | PathLike[str],
-    settings: Mapping[str, Any] | None,
-    client: "Client | str | None",
-    workers: int | None,
-    resume: bool,
-    covariance_only: bool,
-) -> "Solution":
-    request = Request(
-        os.fspath(run), _path(data), settings or {}, client, workers, covariance_only, resume
-    )
+def _run(request: Request, out: str | PathLike[str]) -> "Solution":
     return _with_warnings(solve_showing(Progress(), request, Path(out).expanduser()), 4)
 
 
@@ -172,7 +170,11 @@ def _inputs(problem: "Problem") -> dict[str, Any]:
         for n, (name, digest) in enumerate(known["inputs"].items(), 1)
     }
     command = "covariance" if problem.covariance_only else "solve"
-    return known["run"] | files | {"multiarc itself": code_identity(), "the command": command}
+    return (
+        known["run"]
+        | files
+        | {"multiarc itself": code_identity(), "the command": command, "force": known["forces"]}
+    )
 
 
 def refit_showing(
@@ -226,6 +228,24 @@ def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[st
             return run_simulation(problem, staging.result, work)
 
 
+def check(request: Request) -> "Problem":
+    """Raises one InputError for all that can be found without a cluster."""
+    from multiarc.pipeline.build import build_problem
+    from multiarc.pipeline.diagnosis import examine
+
+    source, faults, problems = request.source(), Faults(), []
+    for one in (source, *source.alternatives.values()):
+        with faults.noted(""):
+            problems.append(build_problem(one, request.covariance_only))
+            with located(one.name):
+                examine(problems[-1])
+        # An alternative would repeat the run's own faults.
+        if one is source:
+            faults.raise_any()
+    faults.raise_any()
+    return problems[0]
+
+
 @contextmanager
 def _prepared(
     progress: Progress, request: Request, source: RunFile
@@ -243,12 +263,15 @@ def _prepared(
         # The slow imports run while the workers start.
         from multiarc.compiled import announcing_compilation
         from multiarc.pipeline.build import build_problem
+        from multiarc.pipeline.diagnosis import require_no_mix_up
 
         with announcing_compilation(compiling):
             problem = build_problem(source, request.covariance_only)
             others = {
                 n: build_problem(s, request.covariance_only) for n, s in source.alternatives.items()
             }
+            with located(source.name):
+                require_no_mix_up(problem)
             progress.note(problem.title + (" (SIMULATED data)" if problem.simulated else ""))
             if connected.dashboard_link:
                 progress.note(f"Dashboard: {connected.dashboard_link} (see its Multiarc tab)")

@@ -63,3 +63,36 @@ def blamed_on(arc: str) -> Iterator[None]:
         named = ours or MultiarcError(f"arc {arc}: {type(error).__name__}: {error}")
         named._failed_arcs = {arc: str(named)}
         raise named from (None if ours else error)
+
+
+class Faults:
+    """Gathers the bad input of independent parts, so that one message can name it all."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, list[str]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._places)
+
+    def add(self, place: str, message: str) -> None:
+        if place not in self._places.setdefault(message, []):
+            self._places[message].append(place)
+
+    @contextmanager
+    def noted(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(place, str(error))
+
+    def raise_any(self) -> None:
+        lines = [
+            (f"{places[0]}: " if places[0] else "")
+            + message
+            + f" (also {some_of(places[1:], 3)})" * bool(len(places) > 1 and places[0])
+            for message, places in self._places.items()
+        ]
+        if lines:
+            raise InputError(
+                "\n  ".join(lines[:30] + [f"and {len(lines) - 30} more"] * (len(lines) > 30))
+            )

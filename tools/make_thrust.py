@@ -13,7 +13,7 @@ import spiceypy
 
 from multiarc.astro.time import format_time
 from multiarc.formats.flyby_catalog import read_flyby_catalog
-from multiarc.formats.text import SIMULATED_MARK
+from multiarc.text import SIMULATED_MARK
 
 FOLDER = Path(__file__).parent.parent / "multiarc" / "cassini"
 GM, RADIUS_KM, DRAG_AREA_M2 = 8978.14, 2575.0, 2.1 * 21.5

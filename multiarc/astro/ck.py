@@ -4,6 +4,7 @@ SPICE can read these only through its kernel pool. So the pool's contents are se
 and put back afterwards.
 """
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ from multiarc.astro.frames import SPICE_LOCK
 from multiarc.astro.spk import name_for_spice
 from multiarc.astro.time import format_span
 from multiarc.errors import InputError, some_of
+from multiarc.text import read_text
 
 _MOST_VARIABLES, _MOST_INTERVALS = 30_000, 1_000_000
 _CK_CLASS, _FIXED_CLASS = 3, 4
@@ -94,14 +96,22 @@ def loaded(paths: Sequence[Path]) -> Iterator[AttitudeKernels]:
                 if is_ck(path):
                     pointing[path] = name
                     _load_ck(name, stack)
-                elif b"\\begindata" in path.read_bytes():
-                    spiceypy.ldpool(name)
+                elif "\\begindata" in (text := read_text(path)):
+                    _load_text(text)
                 else:
                     raise InputError(f"{path}: neither a CK nor a SPICE text kernel")
             place = ""
             yield AttitudeKernels(pointing)
         except SpiceyError as error:
             raise InputError(f"{place}{error.long or error.short}") from None
+
+
+def _load_text(text: str) -> None:
+    # SPICE reads only ASCII with this system's line ends, and drops a last line that has none.
+    with tempfile.NamedTemporaryFile("w", encoding="ascii", errors="replace") as file:
+        print(text, file=file, flush=True)
+        with name_for_spice(Path(file.name)) as name:
+            spiceypy.ldpool(name)
 
 
 def _load_ck(name: str, stack: ExitStack) -> None:

@@ -30,6 +30,9 @@ TT_MINUS_TAI_S = 32.184
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CLOCK = r"(?:(?:T|\s+)(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d)(?P<fraction>[.,]\d*)?)?)?"
 _PLAIN_JULIAN_DATE = re.compile(r"2[0-9]{6}\.[0-9]+")
+NUMBERED_TIME = re.compile(
+    r"(?P<jd>JD\s*)?(?P<number>[-+]?\d+\.?\d*)(?(jd)\s*|\s+(?=ET$))(?P<scale>[A-Z]{2,4})?"
+)
 _CALENDARS = [
     re.compile(date + _CLOCK + r"\s*(?P<scale>Z|[A-Z]{2,4})?")
     for date in (
@@ -86,8 +89,13 @@ def canonical_scale(name: str) -> str:
 
 
 def parse_time(text: str) -> float:
-    """ET of a calendar time that ends in its scale, such as "2013-02-25T00:00:00 TDB"."""
-    return float(_to_tdb(*_columns([_calendar(text, None)])).et[0])
+    """ET of "2013-02-25T00:00:00 TDB", "JD 2456348.5 TDB" or "415022400 ET"."""
+    if match := NUMBERED_TIME.fullmatch(text.strip().upper()):
+        read = _julian_date if match["jd"] else _seconds
+        reading = read(match["number"], match["scale"] and canonical_scale(match["scale"]))
+    else:
+        reading = _calendar(text, None)
+    return float(_to_tdb(*_columns([reading])).et[0])
 
 
 def parse_times(
@@ -146,6 +154,11 @@ def tdb_minus_tt(seconds: Floats | float) -> Floats:
     return erfa.dtdb(float(J2000_JD), seconds / DAY_S, 0.0, 0.0, 0.0, 0.0)
 
 
+def tdb_minus_utc(et: float) -> float:
+    """To 2 ms, and before 1972 as it was then."""
+    return TT_MINUS_TAI_S + _leap_seconds(max(int(et // DAY_S), -10_227))
+
+
 def _reading(day: int, second: int, fraction: float, scale: str | None) -> _Reading:
     """`day` counts from 2000-01-01 and `second` from that day's midnight."""
     if scale is None:
@@ -161,7 +174,9 @@ def _calendar(text: str, scale: str | None) -> _Reading:
     tidy = text.strip().upper()
     match = next(filter(None, (pattern.fullmatch(tidy) for pattern in _CALENDARS)), None)
     if not match:
-        raise InputError(f"cannot read the time '{text}'; write it like 2014-12-10T22:27:42")
+        unclear = re.match(r"\d\d?[-/.]\d\d?[-/.]\d\d", tidy)
+        cause = ", as the order of day and month is ambiguous" if unclear else ""
+        raise InputError(f"cannot read the time '{text}'{cause}; write it like 2014-12-10T22:27:42")
     part = match.groupdict()
     if part["scale"]:
         own = "UTC" if part["scale"] == "Z" else canonical_scale(part["scale"])

@@ -102,6 +102,30 @@ def covariance(
 
 
 @app.command()
+def check(
+    run: Run,
+    data: Data = None,
+    settings: Settings = None,
+    covariance: Annotated[
+        bool, typer.Option("--covariance", help="The run is for `multiarc covariance`.")
+    ] = False,
+) -> None:
+    """Find the mistakes in a run and its files, without solving."""
+    from multiarc import api
+
+    request = _request(run, data, settings, None, None)
+    problem = api.check(dataclasses.replace(request, covariance_only=covariance))
+    for line in (*problem.notes, *problem.warnings):
+        print(line)
+    kind = "SIMULATED records" if problem.simulated else "records"
+    for name, records in problem.records.items():
+        unused = "".join(f"; {count:,} {why}" for why, count in records["unused"].items())
+        print(f"{name}: {records['used']:,} {kind} to use{unused}")
+    arcs, solved = len(problem.arcs), len(problem.globals.solved)
+    print(f"No mistake found. Arcs: {arcs}. Global parameters to solve: {solved}.")
+
+
+@app.command()
 def refit(
     folder: Folder,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: DIR-refit.")] = None,

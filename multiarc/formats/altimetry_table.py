@@ -13,7 +13,7 @@ from multiarc.astro.time import Times, parse_times
 from multiarc.errors import InputError
 from multiarc.formats.csv_states import state_columns
 from multiarc.formats.csv_table import read_csv_table
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.text import numbered_lines, read_numbers, read_text
 
 _ABDR_FIELDS = 17
 _ABDR_ROW = re.compile(r'"?\s*\d+\s*"?,\s*"?\d{4}-[\d-]+T')

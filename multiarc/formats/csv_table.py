@@ -13,7 +13,7 @@ from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import SCALES, Notation, Times, parse_times
 from multiarc.astro.units import conversion
 from multiarc.errors import InputError, located
-from multiarc.formats.text import SIMULATED_MARK, numbered_lines, read_numbers, read_text
+from multiarc.text import SIMULATED_MARK, numbered_lines, read_numbers, read_text
 
 _NOTATIONS: dict[str, Notation] = {"epoch": "calendar", "time": "calendar", "jd": "jd"}
 _CAPITALS = {"n": "N", "mn": "mN", "hz": "Hz"}

@@ -11,7 +11,7 @@ from multiarc.astro.earth import EopSeries
 from multiarc.astro.time import TT_MINUS_TAI_S
 from multiarc.astro.units import DAY_S
 from multiarc.errors import InputError, some_of
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.text import numbered_lines, read_numbers, read_text
 
 _J2000_MJD = 51544.5
 _MAS = np.radians(1 / 3.6e6)

@@ -23,8 +23,10 @@ def read_flyby_catalog(path: Path) -> dict[str, Flyby]:
     times = table.times(None).et
     states = state_columns(table) if table.column_for("vx") else None
     flybys: dict[str, Flyby] = {}
+    seen: dict[str, object] = {}
     for row, name in enumerate(table.texts("flyby")):
-        if not name or name in flybys:
+        if not name or seen.setdefault(name, table.rows[row]) != table.rows[row]:
             raise InputError(f"{table.place(row)}: the flyby name '{name}' is empty or repeated")
         flybys[name] = Flyby(name, float(times[row]), None if states is None else states[row])
-    return flybys
+    # A range of flybys is one of time, however the rows are ordered.
+    return dict(sorted(flybys.items(), key=lambda pair: pair[1].et))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from multiarc.arrays import Floats
 from multiarc.errors import InputError
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.text import numbered_lines, read_numbers, read_text
 
 
 def read_height_grid(path: Path) -> Floats:

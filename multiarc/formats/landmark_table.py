@@ -8,7 +8,7 @@ import numpy as np
 from multiarc.arrays import Floats, Ints
 from multiarc.errors import InputError
 from multiarc.formats.csv_table import CsvTable, read_csv_table
-from multiarc.formats.text import read_text
+from multiarc.text import read_text
 
 # The tie points' heights are above this sphere.
 _TIE_POINT_RADIUS_KM = 2575.0

@@ -7,8 +7,8 @@ from typing import cast
 
 from multiarc.astro.time import parse_time
 from multiarc.errors import InputError, located
-from multiarc.formats.text import read_numbers, read_text
 from multiarc.measurements.cards import Card, Form, Medium
+from multiarc.text import below_titles, numbered_lines, read_numbers, read_text
 
 _MEDIA: dict[str, Medium] = {"WETNUPART": "wet", "DRYNUPART": "dry", "CHPART": "ionosphere"}
 _WORD = re.compile(r"([A-Z]+)\(([^()]*)\)")
@@ -19,7 +19,8 @@ _TIME = re.compile(r"(\d\d)/(\d\d?)/(\d\d?),(\d\d?:\d\d(?::\d\d(?:\.\d*)?)?)")
 def read_cards(path: Path) -> tuple[list[Card], Counter[str]]:
     """The cards for Doppler and range, and a count of the others by reason."""
     cards, unused, command, first_line = [], Counter[str](), "", 0
-    for number, line in enumerate(read_text(path).upper().split("\n"), 1):
+    lines = numbered_lines(read_text(path).upper(), "#")
+    for number, line in below_titles(lines, lambda line: line.startswith("ADJUST") or ")" in line):
         if not command:
             first_line = number
         command += "".join(line.partition("#")[0].split())

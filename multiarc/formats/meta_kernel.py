@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from multiarc.errors import InputError
-from multiarc.formats.text import numbered_lines, read_text
+from multiarc.text import numbered_lines, read_text
 
 _STRING = r"'((?:[^']|'')*)'"
 _ASSIGNMENT = re.compile(rf"(\w+)\s*(\+?=)\s*(\((?:\s|,|{_STRING})*\)|{_STRING})")

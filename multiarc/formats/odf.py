@@ -7,7 +7,7 @@ import numpy as np
 
 from multiarc.arrays import Ints
 from multiarc.errors import InputError
-from multiarc.formats.text import read_bytes
+from multiarc.text import read_bytes
 
 RECORD_BYTES = 36
 _LABEL, _IDENTIFIER, _ORBIT_DATA, _RAMPS, _END = 101, 107, 109, 2030, -1

@@ -8,7 +8,7 @@ import numpy as np
 from multiarc.astro.time import parse_time
 from multiarc.errors import InputError, located
 from multiarc.formats.csv_table import read_csv_table
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.text import numbered_lines, read_numbers, read_text
 
 _QMPF_CAMERAS = {"N": "narrow", "W": "wide"}
 

@@ -9,7 +9,6 @@ from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import Times, canonical_scale, parse_clock_times
 from multiarc.errors import InputError, located
 from multiarc.formats.tdm_syntax import Segment, tdm_segments
-from multiarc.formats.text import SIMULATED_MARK, read_numbers, read_text
 from multiarc.formats.tracks import (
     DOWNLINK_FACTORS,
     Channel,
@@ -19,6 +18,7 @@ from multiarc.formats.tracks import (
     band_of,
 )
 from multiarc.measurements.stations import station_number
+from multiarc.text import SIMULATED_MARK, read_numbers, read_text
 
 _TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from multiarc.astro.time import Times, format_clock_times
-from multiarc.formats.text import SIMULATED_MARK
 from multiarc.formats.tracks import DOWNLINK_FACTORS, UPLINK_FACTORS, RampTable, Track
+from multiarc.text import SIMULATED_MARK
 
 
 def write_simulated_tdm(path: Path, tracks: Sequence[Track], ramps: Sequence[RampTable]) -> None:

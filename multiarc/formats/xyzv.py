@@ -8,13 +8,13 @@ from multiarc.arrays import Floats
 from multiarc.astro.time import parse_times
 from multiarc.errors import InputError
 from multiarc.formats.states import StateTable
-from multiarc.formats.text import numbered_lines, read_numbers, read_text
+from multiarc.text import below_titles, numbered_lines, read_numbers, read_text
 
 
 def read_xyzv(path: Path, time_scale: str | None) -> list[StateTable]:
     if time_scale not in (None, "TDB"):
         raise InputError(f"{path}: xyzv times are TDB, but time_scale says {time_scale}")
-    lines = numbered_lines(read_text(path), "#")
+    lines = below_titles(numbered_lines(read_text(path), "#"), _is_numeric)
     if not lines:
         raise InputError(f"{path}: holds no states")
 
@@ -31,6 +31,11 @@ def read_xyzv(path: Path, time_scale: str | None) -> list[StateTable]:
         values = read_numbers([row[1:] for row in rows], place)
     times = parse_times([text.split(None, 1)[0] for text in texts], "jd", "TDB", place)
     return [StateTable(str(path), times, values, np.array([number for number, _ in lines]))]
+
+
+def _is_numeric(line: str) -> bool:
+    """A row with a damaged date is still no title."""
+    return sum(word.lstrip("+-.")[:1].isdigit() for word in line.split()) > 4 or line[0].isdigit()
 
 
 def _quickly(texts: list[str]) -> Floats | None:

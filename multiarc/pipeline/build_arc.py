@@ -39,8 +39,9 @@ from multiarc.pipeline.problem import Arc, Encounter, Probe, StateMapping
 from multiarc.pipeline.read_states import Objects
 from multiarc.pipeline.schema.arcs import ArcSection, FlightSection, ReleaseSection
 from multiarc.pipeline.schema.run import Run
+from multiarc.pipeline.user_forces import Force, as_model
 
-_MOST_EXPOSED, _MOST_OEM_STATES = 3000, 200_000
+_MOST_EXPOSED, _MOST_OEM_STATES, _MOST_COLUMNS = 3000, 200_000, 10_000
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Setting:
     earlier: EarlierSolutions
     rules: ParameterRules
     is_simulation: bool
+    user_forces: tuple[Force, ...]
 
 
 def spacecraft_arc(
@@ -90,6 +92,7 @@ def spacecraft_arc(
     moving.update(*(one.platform.parameter_names for one in data.sightings))
     tied = {name for name in moving if data.sightings}
     parameters.sort(key=lambda parameter: parameter.name in tied)
+    _require_few(sum(parameter.role != "fixed" for parameter in parameters))
     known = rules.parameter_set(plan.name, parameters, own.correlations)
     with located("oem_every"):
         every = plan.section.oem_every and positive_quantity(plan.section.oem_every, "s")
@@ -151,11 +154,18 @@ def with_columns(arcs: Sequence[Arc], system: System, shared: ParameterSet) -> l
             "globals_considered": {n: i for i, n in enumerate(shared.considered) if n in seen},
         }
         result.append(dataclasses.replace(arc, **columns))  # type: ignore[arg-type]
+        with located(f"arc {arc.name}"):
+            _require_few(len(result[-1].columns))
     if unseen := [n for n in shared.solved if not any(n in arc.globals_used for arc in result)]:
         raise InputError(
             f"undetermined: no observation depends on {some_of(unseen)}; leave it fixed"
         )
     return result
+
+
+def _require_few(count: int) -> None:
+    if count > _MOST_COLUMNS:
+        raise InputError(f"depends on {count:,} parameters; the limit is {_MOST_COLUMNS:,}")
 
 
 def _flown(
@@ -176,6 +186,7 @@ def _flown(
 def _add_models(setting: Setting, plan: ArcPlan, own: Locals) -> None:
     attitudes = Attitudes(setting.run, setting.cast, plan, setting.planets, setting.files)
     own.forces += natural_forces(setting.run, setting.cast, plan, attitudes)
+    own.forces += (as_model(force, setting.cast) for force in setting.user_forces)
     for drag, declared in setting.atmospheres.drags(plan):
         own.forces.append(drag)
         own.parameters += declared

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from multiarc.astro.time import parse_time
+from multiarc.astro.time import NUMBERED_TIME, parse_time
 from multiarc.astro.units import positive_quantity, quantity
 from multiarc.errors import InputError, located, suggestion
 from multiarc.formats.flyby_catalog import Flyby, read_flyby_catalog
@@ -14,6 +14,7 @@ from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.arcs import ArcSection
 from multiarc.pipeline.schema.run import Run, merged
 
+_MOST_ARCS = 20_000
 _LOOKS_LIKE_DATE = re.compile(r"\s*\d+[-/ ]\w+[-/ ]?\d")
 
 
@@ -72,6 +73,8 @@ def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
             ]
     # A table for a flyby only overrides it, so that leaving the flyby out needs no other edit.
     names += [name for name in run.arcs if name not in catalog]
+    if len(names) > _MOST_ARCS:
+        raise InputError(f"there are {len(names):,} arcs; the limit is {_MOST_ARCS:,}")
     plans = []
     for name in names:
         with located(f"arc {name}"):
@@ -138,7 +141,7 @@ def date_span(start: str | None, stop: str | None) -> tuple[float, float]:
 
 def is_date(text: str) -> bool:
     """As opposed to an offset."""
-    return bool(_LOOKS_LIKE_DATE.match(text))
+    return bool(_LOOKS_LIKE_DATE.match(text) or NUMBERED_TIME.fullmatch(text.strip().upper()))
 
 
 def _seconds(text: str, origin: float) -> float:

@@ -14,7 +14,7 @@ from multiarc.astro.frames import canonical_frame, from_j2000
 from multiarc.astro.spk import Ephemerides
 from multiarc.astro.time import Times
 from multiarc.astro.units import positive_quantity
-from multiarc.errors import InputError, located
+from multiarc.errors import Faults, InputError, located
 from multiarc.estimation.arc import Weighting
 from multiarc.measurements.base import Series
 from multiarc.measurements.state import POSITION, VELOCITY, RelativeState
@@ -59,7 +59,7 @@ class Share:
 
 
 def deal_data(
-    run: Run, plans: Sequence[ArcPlan], kernels: Ephemerides, files: InputFiles
+    run: Run, plans: Sequence[ArcPlan], kernels: Ephemerides, files: InputFiles, faults: Faults
 ) -> tuple[dict[str, list[Share]], dict[str, Ledger]]:
     """Each arc's shares, and each data set's ledger.
 
@@ -71,7 +71,7 @@ def deal_data(
     limited: list[tuple[str, Samples]] = []
     for name, section in run.data.items():
         ledger = ledgers[name]
-        with located(f"data.{name}"):
+        with faults.noted(f"data.{name}"):
             _check(section)
             span = date_span(section.start, section.stop)
             if format_of(section) in ("spk", "simulated"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from multiarc.astro.spk import Ephemerides
 from multiarc.astro.time import format_span
-from multiarc.errors import InputError, located
+from multiarc.errors import Faults, InputError
 from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_altimetry import deal_altimetry
 from multiarc.pipeline.build_angles import deal_angles
@@ -61,36 +61,41 @@ def read_observations(
     kernels: Ephemerides,
     ground: Ground,
     files: InputFiles,
+    faults: Faults,
 ) -> Observations:
     keys = {key.partition(".")[2]: key for key in run.data_sets}
     if not keys:
         raise InputError("there is no data set, such as a [data] or [tracking] table")
     for key in set(run.data_sets) - set(keys.values()):
         raise InputError(f"{key}: another data set has the same name")
-    shares, ledgers = deal_data(run, plans, kernels, files)
-    passes, of_tracking = find_passes(run, plans, ground, files)
+    shares, ledgers = deal_data(run, plans, kernels, files, faults)
+    passes, of_tracking = find_passes(run, plans, ground, files, faults)
     ledgers |= of_tracking
     gathered: dict[str, ArcData] = defaultdict(ArcData)
     for plan in plans:
         build_tracking(run, plan, passes.get(plan.name, []), ground, gathered[plan.name])
     for name in run.pictures:
-        with located(keys[name]):
+        with faults.noted(keys[name]):
             ledgers[name] = deal_pictures(run, name, cast, plans, ground, files, gathered)
     for name in (*run.angles, *run.vlbi):
-        with located(keys[name]):
+        with faults.noted(keys[name]):
             deal = deal_angles if name in run.angles else deal_vlbi
             ledgers[name] = deal(run, name, plans, ground, files, gathered)
     for plan in plans:
         if plan.section.orbit == "data" and (plan.name in shares or gathered[plan.name].series):
             raise InputError(f'arc {plan.name}: with orbit = "data", it can have only radar data')
     for name in run.altimetry:
-        with located(keys[name]):
+        with faults.noted(keys[name]):
             ledgers[name] = deal_altimetry(run, name, cast, plans, files, gathered)
     sets = []
     for name in run.landmarks:
-        with located(keys[name]):
+        with faults.noted(keys[name]):
             found, ledgers[name] = deal_landmarks(run, name, cast, plans, files, gathered)
-        sets.append(found)
+            sets.append(found)
+    if faults:
+        # What follows would only report their consequences.
+        sound = [plan for plan in plans if plan.flyby or plan.section.state not in (None, ["data"])]
+        return Observations(sound, [], shares, gathered, sets, ledgers, [])
     kept = [
         p
         for p in plans
@@ -99,12 +104,10 @@ def read_observations(
     for plan in plans:
         if plan not in kept and not (plan.flyby and run.flybys and run.flybys.only_with_data):
             span = format_span(plan.origin + plan.start, plan.origin + plan.stop)
-            raise InputError(
-                f"arc {plan.name} has no data: no usable observation of {plan.spacecraft} "
-                f"falls in {span}"
-            )
-    for name, ledger in ledgers.items():
-        with located(keys[name]):
+            cause = f"no usable observation of {plan.spacecraft} falls in {span}"
+            faults.add("", f"arc {plan.name} has no data: {cause}")
+    for name, ledger in ledgers.items() if not faults else ():
+        with faults.noted(keys[name]):
             ledger.require_use()
     _require_no_shared_records(gathered, sets)
     add_continuity(run, kept, gathered)

@@ -8,7 +8,7 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
-from multiarc.errors import InputError, located, some_of, suggestion
+from multiarc.errors import Faults, InputError, located, some_of, suggestion
 from multiarc.estimation.parameter_set import ParameterSet, random_stream
 from multiarc.estimation.parameters import Correlation, Parameter, correlation_root, priors_of
 from multiarc.pipeline.schema.run import ParameterSection, PriorSection, Rules, SimulationSection
@@ -40,12 +40,13 @@ class Selector:
 
 
 class ParameterRules:
-    """Serves the globals and each arc's locals in turn. `finish` then reports unused keys.
+    """Serves the globals and each arc's locals in turn. `finish` then notes unused keys.
 
     With `covariance_only`, a simulation draws nothing: every value is the true one.
     """
 
-    def __init__(self, run: Rules, earlier: Earlier, covariance_only: bool) -> None:
+    def __init__(self, run: Rules, earlier: Earlier, covariance_only: bool, faults: Faults) -> None:
+        self._faults = faults
         self._run, self._earlier, self._covariance_only = run, earlier, covariance_only
         self._simulation = run.simulation or SimulationSection()
         self._rules = Selector(run.parameters)
@@ -60,7 +61,7 @@ class ParameterRules:
         for parameter in parameters:
             self._known.update((parameter.name, *parameter.groups))
             for key in self._rules.keys_for(parameter):
-                with located(
+                with self._faults.noted(
                     f"parameters.{key}" + f" ({parameter.name})" * (key != parameter.name)
                 ):
                     parameter = _with_rule(parameter, self._run.parameters[key])
@@ -73,7 +74,7 @@ class ParameterRules:
         """Add the priors to configured parameters. `scope` names their random stream."""
         by_name, correlations = {p.name: p for p in parameters}, list(correlations)
         for label, section in list(self._priors_left.items()):
-            with located(f"priors.{label}"):
+            with self._faults.noted(f"priors.{label}"):
                 if found := self._correlation(f"priors.{label}", section, by_name):
                     correlations.append(found)
                     del self._priors_left[label]
@@ -103,7 +104,7 @@ class ParameterRules:
             for key in selector.unused:
                 hint = suggestion(key, sorted(self._known))
                 kind = "solved " * (selector is self._errors)
-                raise InputError(f"{table}: '{key}' matches no {kind}parameter{hint}")
+                self._faults.add(table, f"'{key}' matches no {kind}parameter{hint}")
         for label, section in self._priors_left.items():
             raise InputError(
                 f"priors.{label}: {some_of(section.parameters) or 'its parameters'} must be "

@@ -11,7 +11,7 @@ import numpy as np
 from multiarc.arrays import Bools
 from multiarc.astro.time import Times, format_clock_times
 from multiarc.astro.units import positive_quantity, quantity
-from multiarc.errors import InputError, located
+from multiarc.errors import Faults, InputError, located
 from multiarc.formats.tracks import RampTable, TrackingFile, band_of, standard_turnaround
 from multiarc.measurements.ramps import Ramps
 from multiarc.measurements.sky import MARGIN_S
@@ -46,13 +46,13 @@ class Pass:
 
 
 def find_passes(
-    run: Run, plans: Sequence[ArcPlan], ground: Ground, files: InputFiles
+    run: Run, plans: Sequence[ArcPlan], ground: Ground, files: InputFiles, faults: Faults
 ) -> tuple[dict[str, list[Pass]], dict[str, Ledger]]:
     """Each arc's passes in order of time, and each data set's ledger."""
     passes: dict[str, list[Pass]] = defaultdict(list)
     ledgers = {name: Ledger() for name in run.tracking}
     for name, section in run.tracking.items():
-        with located(f"tracking.{name}"):
+        with faults.noted(f"tracking.{name}"):
             ledger = ledgers[name]
             read = _read(run, section, plans, ground, files, ledger)
             dealer = _Dealer(name, section, read.ramps, ground, ledger)

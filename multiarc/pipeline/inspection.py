@@ -26,10 +26,10 @@ from multiarc.formats.oem import read_oem
 from multiarc.formats.picture_table import is_qmpf, read_images
 from multiarc.formats.small_forces import read_small_forces
 from multiarc.formats.states import StateTable
-from multiarc.formats.text import read_bytes, read_text
 from multiarc.formats.thrust_table import read_thrust_table
 from multiarc.formats.xyzv import read_xyzv
 from multiarc.pipeline.read_tracking import read_tracking_file
+from multiarc.text import read_bytes, read_text
 
 
 def describe(path: Path) -> list[str]:

@@ -170,6 +170,7 @@ class Problem:
     cutoffs: tuple[float, ...]
     max_iterations: int
     tolerance: float
+    diagnose: bool
     skip_failed_arcs: bool
     # None unless the observations are to be simulated.
     seed: int | None

@@ -15,10 +15,10 @@ from multiarc.errors import InputError
 from multiarc.formats.odf import is_odf
 from multiarc.formats.odf_tracks import read_odf
 from multiarc.formats.tdm import read_tdm
-from multiarc.formats.text import read_bytes
 from multiarc.formats.tracks import Channel, RampTable, Track, TrackingFile
 from multiarc.measurements.ramps import Ramps
 from multiarc.pipeline.ledger import Ledger
+from multiarc.text import read_bytes
 
 
 @dataclass(frozen=True)

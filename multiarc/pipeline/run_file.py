@@ -14,9 +14,12 @@ from pydantic_core import ErrorDetails
 
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Role
-from multiarc.formats.text import read_text
 from multiarc.pipeline.files import bases, examples
 from multiarc.pipeline.schema.run import ParameterSection, Run, merged
+from multiarc.text import read_text
+
+if typing.TYPE_CHECKING:
+    from multiarc.pipeline.user_forces import Force
 
 _EXAMPLE_DATA_FOLDER = Path("kernels")
 
@@ -29,6 +32,7 @@ class RunFile:
     folder: Path
     run: Run
     alternatives: "dict[str, RunFile]" = field(default_factory=dict)
+    forces: "tuple[Force, ...]" = ()
 
 
 def load_run(source: str | Path, data: Path | None, settings: Mapping[str, Any]) -> RunFile:
@@ -103,6 +107,8 @@ def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any
         tables = _with_flat_names(tomllib.loads(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its tables or lists are nested too deeply") from None
     if "extends" not in tables:
         return tables
     name = str(tables.pop("extends"))
@@ -191,7 +197,7 @@ def _describe_all(errors: list[ErrorDetails]) -> str:
     # A misspelt key also leaves the right one missing, which is not worth saying.
     misspelt = {error["loc"][:-1] for error in errors if error["type"] == "extra_forbidden"}
     causes = [e for e in errors if not (e["type"] == "missing" and e["loc"][:-1] in misspelt)]
-    return "\n  ".join(_describe(error) for error in causes[:8])
+    return "\n  ".join(_describe(error) for error in causes[:30])
 
 
 def _describe(error: ErrorDetails) -> str:

@@ -31,3 +31,14 @@ def test_a_missing_kernel_is_named(left_out, message, real_data):
     paths = [real_data / "spice" / name for name in FILES if name != FILES[left_out]]
     with pytest.raises(InputError, match=message), loaded(paths) as kernels:
         kernels.axes("CASSINI_SC_COORD", np.array([T43]))
+
+
+def test_text_kernels_saved_on_windows(real_data, tmp_path):
+    paths = [real_data / "spice" / name for name in FILES]
+    for path in paths[1:]:
+        (tmp_path / path.name).write_text(path.read_text("latin-1"), "utf-16", newline="\r\n")
+    found = []
+    for own in (paths, [paths[0], *(tmp_path / path.name for path in paths[1:])]):
+        with loaded(own) as kernels:
+            found.append(kernels.axes("CASSINI_SC_COORD", np.array([T43])))
+    assert (found[0] == found[1]).all()

@@ -4,6 +4,7 @@ import gzip
 
 import numpy as np
 import pytest
+from samples import CSV, HORIZONS, HORIZONS_CSV, OEM, SPREADSHEET, XYZV
 
 from multiarc import InputError
 from multiarc.formats.csv_states import read_csv_states
@@ -14,65 +15,6 @@ from multiarc.formats.xyzv import read_xyzv
 
 TIMES = [415022400.0, 415044000.0]
 STATES = [[-888747.5, 2.25, 3.0, 0.5, -0.25, 0.125], [4.0, 5.0, 6.0, 1.0, 2.0, 3.0]]
-CSV = """epoch_tdb,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s
-2013-02-25T00:00:00,-888747.5,2.25,3,0.5,-0.25,0.125
-2013-02-25T06:00:00,4,5,6,1,2,3
-"""
-SPREADSHEET = """Exported states
-VZ (m/s); JD TDB ;X [m];Y [m];Z [m];VX (m/s);VY (m/s);
-125;2456348,5;-888747500;2250;3000;500;-250;
-
-3000;2456348,75;4,0D3;5000;6000;1000;2000;
-;;;;;;;
-"""
-XYZV = """# a comment
-2456348.5 -888747.5 2.25 3 0.5 -0.25 0.125
-2456348.75 4 5 6 1 2 3
-"""
-OEM = """CCSDS_OEM_VERS = 2.0
-ORIGINATOR = TEST
-META_START
-OBJECT_NAME = TITAN
-CENTER_NAME = SATURN BARYCENTER
-REF_FRAME = EME2000
-TIME_SYSTEM = TDB
-META_STOP
-COMMENT invented
-2013-056T00:00:00 -888747.5 2.25 3 0.5 -0.25 0.125
-2013-02-25T06:00:00 4 5 6 1 2 3 0 0 0
-"""
-HORIZONS_HEADER = """*******
-Target body name: Titan (606)                     {source: invented}
-Center body name: Saturn Barycenter (6)           {source: invented}
-Center-site name: BODY CENTER
-Output units    : KM-S
-Output type     : GEOMETRIC cartesian states
-Reference frame : Ecliptic of J2000.0
-*******
-"""
-HORIZONS = f"""{HORIZONS_HEADER}JDTDB
-   X     Y     Z
-   VX    VY    VZ
-   LT    RG    RR
-*******
-$$SOE
-2456348.500000000 = A.D. 2013-Feb-25 00:00:00.0000 TDB [del_T=     67.185300 s]
- X =-8.887475E+05 Y = 2.25E+00 Z = 3.0E+00
- VX= 5.0E-01 VY=-2.5E-01 VZ= 1.25E-01
- LT= 1.0E+00 RG= 2.0E+00 RR=-3.0E+00
-2456348.750000000 = A.D. 2013-Feb-25 06:00:00.0000 TDB
-   4.0 5.0 6.0
-   1.0 2.0 3.0
-   1.0 2.0 3.0
-$$EOE
-"""
-HORIZONS_CSV = f"""{HORIZONS_HEADER}  JDTDB,  Calendar Date (TDB), delta-T, X, Y, Z, VX, VY, VZ,
-*******
-$$SOE
-2456348.500000000, A.D. 2013-Feb-25 00:00:00.0000, 67.2, -888747.5, 2.25, 3, 0.5, -0.25, 0.125,
-2456348.750000000, A.D. 2013-Feb-25 06:00:00.0000, 67.2, 4, 5, 6, 1, 2, 3,
-$$EOE
-"""
 SAMPLES = {
     "csv": (read_csv_states, CSV),
     "spreadsheet": (read_csv_states, SPREADSHEET),

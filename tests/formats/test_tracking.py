@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from samples import CARDS, TDM
 
 from multiarc import InputError
 from multiarc.astro.time import format_clock_times, parse_time
@@ -13,41 +14,6 @@ from multiarc.measurements.stations import find_station
 from multiarc.pipeline.inspection import describe
 
 T11 = "t11/S18TIGM2006_058_0005X25MV1.ODF"
-# Invented numbers, in the DSN's layout.
-TDM = """CCSDS_TDM_VERS = 1.0
-META_START
-TIME_SYSTEM = UTC
-STOP_TIME = 2014-312T19:00:00
-PARTICIPANT_1 = DSS-25
-PARTICIPANT_2 = CAS
-PATH = 1,2
-META_STOP
-DATA_START
-TRANSMIT_FREQ_1 = 2014-312T18:00:00 7175000000
-TRANSMIT_FREQ_RATE_1 = 2014-312T18:00:00 2
-TRANSMIT_FREQ_RATE_1 = 2014-312T18:10:00 -1
-TRANSMIT_FREQ_1 = 2014-312T18:30:00 7175000500
-DATA_STOP
-META_START
-TIME_SYSTEM = UTC
-PARTICIPANT_1 = DSS 25
-PARTICIPANT_2 = CAS
-PARTICIPANT_3 = DSS-34
-PATH = 1,2,3
-INTEGRATION_INTERVAL = 60
-INTEGRATION_REF = END
-FREQ_OFFSET = 8429000000
-META_STOP
-DATA_START
-RECEIVE_FREQ_3 = 2014-312T21:01:00 12.5
-DATA_STOP
-"""
-CARDS = """# invented
-ADJUST(ALL)BY NRMPOW( 0.1, 0.02,
-   0.003)MODEL(WET NUPART)FROM(06/02/27,06:00)TO(06/02/27,18:00:00)DSN(C10). # a remark.
-ADJUST(ALL) BY CONST(0.5) MODEL(WET NUPART) FROM(72/01/01,00:00) TO(48/01/01,00:00) DSN(025).
-ADJUST(VLBI)BY NRMPOW(1)MODEL(CHPART)FROM(06/02/27,06:00)TO(06/02/27,18:00)DSN(C10)SCID(82).
-"""
 
 
 def test_every_record_of_an_odf_against_its_published_dump(real_data):

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from multiarc.errors import InputError, MultiarcError
+from multiarc.errors import Faults, InputError, MultiarcError
 from multiarc.estimation import consider
 from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.global_summary import global_summary
@@ -45,7 +45,7 @@ def run_refit(plan: Plan, added: Path | None, folder: Path) -> None:
         zip(old.attributes["declared"]["name"], old.attributes["declared"]["value"], strict=True)
     )
     before.update(zip(solved, old.arrays["value"][1].tolist(), strict=True))
-    rules = ParameterRules(plan.rules, _no_earlier_solution, False)
+    rules = ParameterRules(plan.rules, _no_earlier_solution, False, faults := Faults())
     with one_thread():
         shared = ruled(old, solved, before, rules, plan.removed)
         arcs = [
@@ -54,7 +54,9 @@ def run_refit(plan: Plan, added: Path | None, folder: Path) -> None:
         ]
         if stamp(plan.store) != plan.stamp:
             raise MultiarcError(f"{plan.store.parent} was replaced while it was being read")
+        faults.raise_any()
         rules.finish()
+        faults.raise_any()
         found = refitted(shared, arcs)
         pulls, summaries = refit_pulls(shared, arcs, found), {}
         for arc, (group, own) in zip(arcs, moved_arcs(shared, arcs, found, pulls), strict=True):
@@ -77,7 +79,9 @@ def run_refit(plan: Plan, added: Path | None, folder: Path) -> None:
     summary |= account(plan, summary, arcs, found, float(np.linalg.norm(moved)))
     newest = sources[added] if added else plan.header
     stated = with_settings(newest["stated_run"], {"remove": list(plan.removed)} | _rules_of(plan))
-    header = {key: newest[key] for key in ("data_folder", "inputs")} | {"stated_run": stated}
+    header = {key: newest[key] for key in ("data_folder", "inputs", "forces")} | {
+        "stated_run": stated
+    }
     header["run"] = validated(stated, "the refit").model_dump(exclude_none=True)
     groups = {"parameters": parameters, "orbits": orbits, "atmospheres": _no_curves()}
     write_solution(folder, groups, header, summary)

@@ -79,7 +79,7 @@ class BodySection(Section):
     gravity: dict[str, float] = {}
     normalized_gravity: dict[str, float] = {}
     gravity_longitude: Text = "0 deg"
-    gravity_degree: Annotated[int, Field(ge=0)] | None = None
+    gravity_degree: Annotated[int, Field(ge=0, le=360)] | None = None
     normalized: bool = False
     k2: float | None = None
     k2_imaginary: float = 0.0

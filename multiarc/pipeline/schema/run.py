@@ -77,6 +77,7 @@ class MappingSection(Section):
 class EstimatorSection(Section):
     max_iterations: Annotated[int, Field(ge=1)] = 25
     tolerance: Positive = 0.1
+    diagnose: bool = True
     skip_failed_arcs: bool = False
 
 

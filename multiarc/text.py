@@ -15,6 +15,7 @@ from multiarc.errors import InputError
 
 # Every file of simulated observations carries these words, and readers pass them on.
 SIMULATED_MARK = "SIMULATED by multiarc"
+MOST_BYTES, _MOST_TITLES = 500_000_000, 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,11 +29,15 @@ _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "
 def read_bytes(path: Path) -> bytes:
     """The file's contents, unzipped if need be."""
     try:
-        raw = path.read_bytes()
-        return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
+        with path.open("rb") as file:
+            zipped = file.peek(2).startswith(b"\x1f\x8b")
+            raw = (gzip.GzipFile(fileobj=file) if zipped else file).read(MOST_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason})") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path}: holds over {MOST_BYTES:,} bytes, which is the limit; split it")
+    return raw
 
 
 def read_text(path: Path) -> str:
@@ -63,6 +68,14 @@ def numbered_lines(text: str, comment: str | None = None) -> list[tuple[int, str
     """The lines that hold something, stripped, each with its number."""
     lines = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
     return [(n, line) for n, line in lines if line and not (comment and line.startswith(comment))]
+
+
+def below_titles(
+    lines: list[tuple[int, str]], is_content: Callable[[str], object]
+) -> list[tuple[int, str]]:
+    """From the first line of content, if there is one near the top."""
+    top = enumerate(lines[: _MOST_TITLES + 1])
+    return lines[next((i for i, (_, line) in top if is_content(line)), 0) :]
 
 
 def read_numbers(rows: Sequence[Sequence[str]], place: Callable[[int], str]) -> Floats:
