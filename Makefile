@@ -1,19 +1,25 @@
 # Needs only Python 3.11 or later. Each target sets up .venv first.
 PYTHON ?= python3
 DATA ?= ../shared/data
+FROM ?= wheel
+# Without bytecode, every process that a test starts would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint benchmark catalog
+.PHONY: demo test test-slow test-install lint benchmark catalog
 
 demo: .venv/installed
 	$(BIN)/multiarc demo
 
 test: .venv/installed-dev
-	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest
+	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -n 2 --dist loadfile
 
 test-slow: .venv/installed-dev
 	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -m slow
 	MULTIARC_MONTE_CARLO_RUNS=100 $(BIN)/python -m pytest -s -k monte_carlo
+
+test-install:
+	PYTHON="$(PYTHON)" tools/check_install.sh $(FROM)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -7,7 +8,14 @@ from support import SMALL_RUN
 
 import multiarc
 from multiarc.api import Request, simulate_showing
+from multiarc.compiled import load_kernels
 from multiarc.pipeline.progress import Progress
+
+
+def pytest_sessionstart():
+    """Compiles once, before any parallel test process starts."""
+    importlib.import_module("multiarc.pipeline.job")
+    load_kernels()
 
 
 @pytest.fixture(scope="session")

@@ -207,11 +207,11 @@ def _calendar(text: str, scale: str | None) -> _Reading:
 def _split_decimal(text: str) -> tuple[int, float]:
     """A decimal number as its whole and fractional parts, without rounding to one float."""
     whole, _, digits = text.strip().partition(".")
-    if whole.isdecimal() and digits.isdecimal() and len(whole) < 15:
+    if whole.isdecimal() and digits.isdecimal() and len(whole) < 12:
         return int(whole), float("0." + digits)
     try:
         number = Decimal(text.strip().upper().replace("D", "E"))
-        if abs(number) < 1e15:
+        if abs(number) < 1e11:
             return int(number), float(number - int(number))
     except ArithmeticError:
         pass

@@ -51,7 +51,7 @@ _DEFINITIONS = {
     "mas": "arcsec / 1000",
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)\s*(.*)")
-_UNIT = re.compile(r"(1|[A-Za-z]+(\^?-?\d)?)([/*][A-Za-z]+(\^?-?\d)?)*")
+_UNIT = re.compile(r"(1|[A-Za-z]+(\^?-?[1-9])?)([/*][A-Za-z]+(\^?-?[1-9])?)*")
 
 
 @functools.cache

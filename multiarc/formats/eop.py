@@ -49,4 +49,9 @@ def _rows(path: Path) -> Floats:
             raise InputError(f"{place(row)}: expected 7 numbers, found {len(fields)}")
     if len(cells) < 4:
         raise InputError(f"{path}: needs at least four days to interpolate")
-    return read_numbers(cells, place)
+    rows = read_numbers(cells, place)
+    for row in np.flatnonzero(
+        (np.abs(rows[:, 0] - _J2000_MJD) > 40_000) | (np.abs(rows[:, 1:]) > 1e4).any(axis=1)
+    )[:1]:
+        raise InputError(f"{place(row)}: not a modified Julian date and small corrections")
+    return rows

@@ -14,11 +14,9 @@ import multiarc
 
 
 def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_property):
-    done = command(
-        "demo", "--workers", "2", folder=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cold")
-    )
+    done = command("demo", "--workers", "2", folder=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
-    for words in ("Compiling", "Dashboard: http://127.0.0.1:", "error/sigma", "on SIMULATED data"):
+    for words in ("Dashboard: http://127.0.0.1:", "error/sigma", "on SIMULATED data"):
         assert words in done.stdout
     solution = multiarc.Solution(tmp_path / "out")
     assert sum("closest_approach" in arc for arc in solution.summary["arcs"].values()) == 127

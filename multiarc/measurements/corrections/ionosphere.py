@@ -4,7 +4,6 @@ import numpy as np
 
 from multiarc.astro.frames import unit
 from multiarc.astro.units import LIGHT_KM_S
-from multiarc.astro.vectors import dot
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.measurements.cards import calibration
@@ -22,7 +21,7 @@ def _ionosphere(link: Link, leg: Leg, geometry: Geometry, values: Values) -> Del
     slant = per_metre / np.sqrt(1 - _GROUND_OVER_SHELL**2 * (1 - leg.sine_elevation**2))
     # Day passes into night smoothly with the Sun's hour angle, or Doppler would show a step.
     sun = sky.sun(antenna.seconds) - antenna.earth[:, :3]
-    day = (1 + dot(unit(sun[:, :2]), unit(antenna.geocentric[:, :2]))) / 2
+    day = (1 + np.sum(unit(sun[:, :2]) * unit(antenna.geocentric[:, :2]), axis=1)) / 2
     group = f"{antenna.station.complex.name}.ionosphere"
     partials = {f"{group}.day": slant * day, f"{group}.night": slant * (1 - day)}
     return Delay(per_metre * measured, partials)
