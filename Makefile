@@ -6,7 +6,7 @@ FROM ?= wheel
 unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-install lint benchmark catalog
+.PHONY: demo test test-slow test-install monte-carlo lint benchmark catalog
 
 demo: .venv/installed
 	$(BIN)/multiarc demo
@@ -15,7 +15,9 @@ test: .venv/installed-dev
 	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -n 2 --dist loadfile
 
 test-slow: .venv/installed-dev
-	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -m slow
+	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -m slow -n 2
+
+monte-carlo: .venv/installed-dev
 	MULTIARC_MONTE_CARLO_RUNS=100 $(BIN)/python -m pytest -s -k monte_carlo
 
 test-install:

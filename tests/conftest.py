@@ -18,6 +18,12 @@ def pytest_sessionstart():
     load_kernels()
 
 
+@pytest.fixture
+def record_property(record_property):
+    """As text, which can pass between test processes."""
+    return lambda name, value: record_property(name, str(value))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = Path(os.environ.get("MULTIARC_TEST_DATA", "../shared/data")).resolve()
@@ -45,6 +51,12 @@ def solve_text(client, tmp_path):
         return multiarc.solve(path, settings=settings, **options)
 
     return solve
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """For tests that solve many times, where drawing would take longer than solving."""
+    monkeypatch.setattr("multiarc.report.page.write_report", lambda solution, folder: None)
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ ON_PATH = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PAT
 
 def batch(*arguments, folder, **environment):
     words = [sys.executable, DEPLOY / "batch.py", "--dashboard", "127.0.0.1:0", *arguments]
-    options = {"capture_output": True, "text": True, "timeout": 280}
+    options = {"capture_output": True, "text": True, "timeout": 900}
     return subprocess.run(words, cwd=folder, env=os.environ | environment, **options)
 
 
@@ -107,7 +107,8 @@ def slurm(tmp_path):
 
 @pytest.mark.slow
 def test_a_solve_outlasts_the_wall_time_of_its_slurm_jobs(slurm, tmp_path):
-    done = batch("slurm", "--cores", "2", "--minutes", "1", "demo", folder=tmp_path, **slurm)
+    long_demo = ["--", "demo", "--set", "tracking.gravity.count_time=2 s"]
+    done = batch("slurm", "--cores", "2", "--minutes", "1", *long_demo, folder=tmp_path, **slurm)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "out/summary.json").read_text())["converged"]
     assert len(list((tmp_path / "worker-logs").glob("*.err"))) > 1

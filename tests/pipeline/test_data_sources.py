@@ -7,6 +7,8 @@ import spiceypy
 from multiarc import InputError
 from multiarc.astro.time import format_time
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 REFIT = """
 extends = "cassini-fitted"
 system.moons = ["titan"]
@@ -152,8 +154,11 @@ def test_a_run_file_may_not_contradict_its_data(keys, message, source, solve_tex
 
 def test_a_wrong_centre_is_not_passed_off_as_noise(source, solve_text, tmp_path):
     keys = written("csv", source, tmp_path) | {"center": "saturn"}
+    settings = {"data.flight": keys, "remove": "parameters.titan.state"}
+    with pytest.raises(InputError, match="seems to be the barycentre, not saturn"):
+        solve_text(REFIT, settings)
     with pytest.warns(RuntimeWarning, match="The model does not fit flight"):
-        solve_text(REFIT, {"data.flight": keys, "remove": "parameters.titan.state"})
+        solve_text(REFIT, settings | {"estimator.diagnose": False})
 
 
 def test_the_same_samples_may_not_count_twice(source, solve_text, tmp_path):

@@ -226,6 +226,7 @@ def test_joined_arcs_approach_the_single_arc(three_arcs, solve_text, record_prop
     assert max(gaps[-1]) < 1e-3 < min(gaps[0])
 
 
+@pytest.mark.slow
 def test_the_real_huygens_arc(real_data, client, tmp_path):
     solution = multiarc.solve("huygens", data=real_data, out=tmp_path, client=client)
     arc = solution.summary["arcs"]["huygens"]

@@ -9,6 +9,8 @@ from support import LOW_FLYBYS, SMALL_RUN, sigmas_between
 import multiarc
 from multiarc.pipeline import build_parameters
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 TIGHT = {"estimator.tolerance": 1e-3}
 
 

@@ -58,6 +58,7 @@ def test_the_reduction_equals_one_dense_solve_of_the_stored_partials(solve_text,
         np.testing.assert_allclose(arc.value_sigma, sigma[places], rtol=1e-6)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_same_answer_on_one_worker_two_workers_and_a_threaded_client(solve_text, tmp_path):
     # Enough arcs for two levels of the tree, and weights that must be estimated.
     settings = {"flybys.select": "T80..T99", "data.trajectory.min_scale": 0.1}
@@ -71,6 +72,7 @@ def test_the_same_answer_on_one_worker_two_workers_and_a_threaded_client(solve_t
         assert other.parameters.covariance.equals(threaded.parameters.covariance)
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_simulated_truth_is_recovered_within_its_covariance(solve_text, record_property):
     global_squares, local_squares = [], []
     for seed in range(12):
@@ -92,6 +94,7 @@ def test_a_simulated_truth_is_recovered_within_its_covariance(solve_text, record
     ("name", "value", "sigma", "unit"),
     [("rhea.gm", 153.95, 2.0, "km3/s2"), ("T89.cassini.kick.y", 0.0, 1e-6, "km/s")],
 )
+@pytest.mark.usefixtures("no_report")
 def test_a_consider_sigma_is_what_an_error_of_one_sigma_does(
     name, value, sigma, unit, solve_text, simulate_text
 ):

@@ -55,6 +55,7 @@ def squared_errors(solution, root):
 
 
 @pytest.mark.parametrize("considering", [False, True])
+@pytest.mark.usefixtures("no_report")
 def test_monte_carlo(considering, solve_text, record_property):
     roots = ["covariance_root", *["consider_root"] * considering]
     squares = {root: [] for root in roots}
