@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import psutil
@@ -22,9 +23,12 @@ load_kernels()
 print(time.perf_counter() - start)
 """
 # The demo with the same tracking on every flyby, so that copies of them are ten times the work.
+# With no tracking at closest approach, it cannot solve Titan's gravity or atmosphere.
 EVEN = ["remove=tracking.gravity", "remove=tracking.drag", "remove=altimetry"]
 EVEN += ["tracking.navigation.exclude=[]", "remove=parameters.titan.gravity"]
-EVEN += ["remove=simulation.start_errors.titan.gravity"]
+EVEN += ["remove=simulation.start_errors.titan.gravity", "parameters.titan.atmosphere.*=fixed"]
+EVEN += ["remove=simulation.start_errors.titan.atmosphere.*"]
+FIRST, APART = datetime(2004, 10, 26), timedelta(hours=88)
 DENSE = ["tracking.navigation.count_time=6 s", "tracking.navigation.range_every=2 min"]
 DENSE += ["tracking.gravity.count_time=1 s", "tracking.gravity.range_every=30 s"]
 DENSE += ["tracking.drag.count_time=0.1 s", "altimetry.radar.every=0.3 s"]
@@ -58,7 +62,11 @@ def show(name, arguments, repeats=3):
 def tenfold_catalog(path):
     lines = Path(multiarc.__file__).with_name("cassini").joinpath("titan-flybys.csv").read_text()
     header, *rows = (line for line in lines.splitlines() if not line.startswith("#"))
-    copies = [row.replace(",", f"-{copy},", 1) for row in rows for copy in range(10)]
+    # Spread evenly over the tour, because arcs may not share observations.
+    copies = [
+        f"F{number},{FIRST + number * APART:%Y-%m-%dT%H:%M:%S},{row.split(',', 2)[2]}"
+        for number, row in enumerate(rows * 10)
+    ]
     path.write_text("\n".join([header, *copies]))
     return f"flybys.catalog={path}"
 

@@ -46,7 +46,6 @@ class ArcProducts:
     """The arc's entry in summary.json, and its part in the other outputs."""
 
     summary: dict[str, Any]
-    segments: Sequence[ChebyshevSegment]
     curves: list[Curve]
     watched: Watched
 
@@ -64,7 +63,7 @@ def finish_arc(
     fit: ArcFit,
     result: GlobalResult,
     store: Path,
-) -> ArcProducts:
+) -> tuple[ArcProducts, Sequence[ChebyshevSegment]]:
     # Flying the arc once more costs less than keeping every iteration's trajectory and partials.
     geometry = geometry_of(arc, system, result.shared, chained, fit.values)
     values = {**result.shared.values, **fit.values}
@@ -92,7 +91,7 @@ def finish_arc(
         for atmosphere in arc.atmospheres
         for curve in density_curves(atmosphere, values, truth, arc.columns, errors)
     ]
-    return ArcProducts(summary, spk_segments(arc, system, geometry), curves, watched)
+    return ArcProducts(summary, curves, watched), spk_segments(arc, system, geometry)
 
 
 def estimates_so_far(

@@ -73,7 +73,8 @@ def read_observations(
     ledgers |= of_tracking
     gathered: dict[str, ArcData] = defaultdict(ArcData)
     for plan in plans:
-        build_tracking(run, plan, passes.get(plan.name, []), ground, gathered[plan.name])
+        # Records take twice the memory of their series, so they go as those come.
+        build_tracking(run, plan, passes.pop(plan.name, []), ground, gathered[plan.name])
     for name in run.pictures:
         with faults.noted(keys[name]):
             ledgers[name] = deal_pictures(run, name, cast, plans, ground, files, gathered)

@@ -4,6 +4,7 @@ These are pickles in a private scratch folder, and never part of a stored soluti
 """
 
 import mmap
+import os
 import pickle
 import struct
 import uuid
@@ -15,6 +16,8 @@ from multiarc.errors import MultiarcError
 
 T = TypeVar("T")
 _ALIGNMENT = 64
+# A map holds its file open, and there may be more arcs than a process may have open files.
+_LEAST_MAPPED_BYTES = 2**20
 _LENGTH = struct.Struct("<Q")
 
 
@@ -44,10 +47,13 @@ class Kept(Generic[T]):
         return self
 
     def load(self) -> T:
-        """Its arrays are read-only views of the file, so a task reads only what it touches."""
+        """Its arrays are read-only. Of a large file, a task reads only what it touches."""
         try:
             with self.path.open("rb") as file:
-                whole = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+                if os.fstat(file.fileno()).st_size < _LEAST_MAPPED_BYTES:
+                    whole = memoryview(file.read())
+                else:
+                    whole = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
             (length,) = _LENGTH.unpack(whole[-_LENGTH.size :])
             rest, spans = pickle.loads(whole[-_LENGTH.size - length : -_LENGTH.size])
             value: T = pickle.loads(rest, buffers=[whole[at : at + size] for at, size in spans])

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,11 +49,11 @@ def read_tracking_file(path: Path) -> TrackingFile:
     return read_odf(path) if is_odf(read_bytes(path)) else read_tdm(path)
 
 
-def merge_records(tracks: Sequence[Track], ledger: Ledger) -> list[Records]:
+def merge_records(tracks: Sequence[Track], ledger: Ledger) -> Iterator[Records]:
+    """One channel at a time, so that no second copy of all the records is held."""
     by_channel: dict[Channel, list[Track]] = defaultdict(list)
     for track in tracks:
         by_channel[track.channel].append(track)
-    merged = []
     for channel, parts in by_channel.items():
         places = np.array([track.where for track in parts], dtype=object)
         records = Records(
@@ -66,8 +66,7 @@ def merge_records(tracks: Sequence[Track], ledger: Ledger) -> list[Records]:
         )
         _, first = np.unique(records.times.et.round(4), return_index=True)
         ledger.unused["for a time that an earlier record has"] += len(records) - len(first)
-        merged.append(records[first])
-    return merged
+        yield records[first]
 
 
 def merge_ramps(tables: Sequence[RampTable], station: str, origin: float) -> Ramps:

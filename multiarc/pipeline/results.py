@@ -41,7 +41,8 @@ def write_results(
     comments += ["SIMULATED: fitted to simulated observations."] * problem.simulated
     comments += ["NOT CONVERGED."] * bool(outcome.stopped_because) + list(problem.warnings)
     result = dataclasses.replace(result, comments=tuple(comments))
-    arcs, (moons,), maps, ties = _products(passes, point, result, store)
+    finished, trajectories, maps, ties = _products(passes, point, result, store)
+    arcs: list[ArcProducts] = loaded(finished)
     bodies = {mapping.name: done for mapping, done in zip(problem.mappings, maps, strict=True)}
     cutoffs = at_cutoffs(passes, point, [arc.watched for arc in arcs], bodies)
 
@@ -66,7 +67,7 @@ def write_results(
         "alternatives": alternatives,
     }
     summary = summarize(problem, outcome, parameters, orbits, arcs, products)
-    segments = [*moons, *(s for arc in arcs for s in arc.segments)]
+    segments = (segment for kept in trajectories for segment in kept.load())
     write_spk(folder / "ephemeris.bsp", segments, _comments(summary))
     groups = {"parameters": parameters, "orbits": orbits, "atmospheres": density_group(curves)}
     write_solution(folder, groups, problem.provenance, summary)
@@ -85,14 +86,16 @@ def _landmarks(passes: Passes, finished: list[Any], arcs: list[ArcProducts]) -> 
 
 
 def _products(passes: Passes, point: Point, result: GlobalResult, store: Path) -> list[list[Any]]:
-    """Of the arcs, the moons, the bodies' mappings and the landmarks."""
+    """The arcs' products, all SPK segments, the bodies' mappings, and the landmarks' products."""
     problem, evaluation, graph = passes.problem, point.evaluation, passes.graph()
     passes.progress.stage("Writing the arcs", len(problem.arcs))
-    common, arcs = graph.share(result), []
+    common, arcs, flights = graph.share(result), [], []
     for i, arc in enumerate(problem.arcs):
         flight = (passes.arcs[i], i, passes.system, passes.chained_for(i, evaluation.chained))
         fit = (evaluation.arcs[i], point.reduction.fits[i])
-        arcs.append(graph.keep("store", arc.name, finish_arc, *flight, *fit, common, store))
+        both = graph.keep_each(2, "store", arc.name, finish_arc, *flight, *fit, common, store)
+        arcs.append(both[0])
+        flights.append(both[1])
     orbits = (passes.system, evaluation.tracks, problem.span)
     moons = graph.keep("ephemeris", "", moon_segments, *orbits)
     inputs = (passes.system, evaluation.shared, evaluation.chained)
@@ -104,7 +107,7 @@ def _products(passes: Passes, point: Point, result: GlobalResult, store: Path) -
         graph.add("landmarks", s.name, finish_landmarks, *own, point.step, store)
         for s, *own in sets
     ]
-    return list(loaded(graph.run(arcs, [moons], maps, ties)))
+    return graph.run(arcs, [moons, *flights], maps, ties)
 
 
 def _comments(summary: dict[str, Any]) -> list[str]:

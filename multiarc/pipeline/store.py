@@ -60,7 +60,10 @@ def write_solution(
     folder: Path, groups: dict[str, Group], provenance: dict[str, Any], summary: dict[str, Any]
 ) -> None:
     """All but the arcs and the landmarks, which are already there."""
-    (folder / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    # In one piece, the indented text of a thousand arcs would take a hundred megabytes to build.
+    with (folder / "summary.json").open("w") as file:
+        json.dump(summary, file, indent=1, allow_nan=False)
+        file.write("\n")
     for name, group in (groups | {"arcs": Group(), "landmarks": Group()}).items():
         write_group(folder / STORE_NAME, name, group)
     header = {key: summary[key] for key in ("format", "version", "simulated")}

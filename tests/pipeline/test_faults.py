@@ -8,6 +8,8 @@ import sys
 import textwrap
 from pathlib import Path
 
+import numpy as np
+import psutil
 import pytest
 from distributed import Client
 from support import SMALL_RUN, running, sigmas_between
@@ -15,6 +17,7 @@ from support import SMALL_RUN, running, sigmas_between
 import multiarc
 from multiarc.api import Request, solve_showing
 from multiarc.pipeline import arc_task, cluster, store
+from multiarc.pipeline.kept import Kept, loaded
 from multiarc.pipeline.progress import Progress
 
 
@@ -186,3 +189,11 @@ def test_an_unfit_worker_is_refused_before_any_work(answer, message, solve_text,
 
 def test_a_worker_reports_a_folder_that_it_does_not_share():
     assert cluster._examined(Path("/no/such/folder/token"))[1] is False
+
+
+def test_the_results_of_many_arcs_hold_no_file_open(tmp_path):
+    files = [Kept(tmp_path / str(n)).save(np.full(5000, n)) for n in range(300)]
+    before = psutil.Process().num_fds()
+    results = loaded(files)
+    assert [one[-1] for one in results] == list(range(300))
+    assert psutil.Process().num_fds() < before + 100
