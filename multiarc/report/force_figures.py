@@ -44,8 +44,10 @@ def density_figures(atmospheres: Mapping[str, Any], label: str) -> list[figure]:
         for key, dash in (("sigma", "solid"), ("consider_sigma", "dotted")):
             if key in profile:
                 share = profile[key] / density
-                # Densities are log-normal, so the band is even on this axis.
-                band = {"x1": density * np.exp(-share), "x2": density * np.exp(share)}
+                # Densities are log-normal, so the band is even on this axis. Where nothing is
+                # known, its ends would overflow.
+                factor = np.exp(np.minimum(share, 30))
+                band = {"x1": density / factor, "x2": density * factor}
                 plot.harea(y=height, color=color, alpha=0.15, legend_label=name, **band)
                 words = name + ", with what is considered" * (key != "sigma")
                 widths.line(
