@@ -228,22 +228,25 @@ def simulate_showing(progress: Progress, request: Request, out: Path) -> dict[st
             return run_simulation(problem, staging.result, work)
 
 
-def check(request: Request) -> "Problem":
-    """Raises one InputError for all that can be found without a cluster."""
+def check(request: Request) -> tuple["Problem", dict[str, float]]:
+    """Raises one InputError for all that can be found without a cluster.
+
+    Beside the problem, returns how far each data set of positions is from the starting orbits.
+    """
     from multiarc.pipeline.build import build_problem
     from multiarc.pipeline.diagnosis import examine
 
-    source, faults, problems = request.source(), Faults(), []
+    source, faults, checked = request.source(), Faults(), []
     for one in (source, *source.alternatives.values()):
         with faults.noted(""):
-            problems.append(build_problem(one, request.covariance_only))
+            problem = build_problem(one, request.covariance_only)
             with located(one.name):
-                examine(problems[-1])
+                checked.append((problem, examine(problem)))
         # An alternative would repeat the run's own faults.
         if one is source:
             faults.raise_any()
     faults.raise_any()
-    return problems[0]
+    return checked[0]
 
 
 @contextmanager

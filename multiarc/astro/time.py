@@ -34,7 +34,7 @@ NUMBERED_TIME = re.compile(
     r"(?P<jd>JD\s*)?(?P<number>[-+]?\d+\.?\d*)(?(jd)\s*|\s+(?=ET$))(?P<scale>[A-Z]{2,4})?"
 )
 _CALENDARS = [
-    re.compile(date + _CLOCK + r"\s*(?P<scale>Z|[A-Z]{2,4})?")
+    re.compile(date + _CLOCK + r"\s*(?P<scale>Z|\+00:00|[A-Z]{2,4})?")
     for date in (
         r"(?P<y>\d{4})[-/](?P<m>\d\d?|[A-Z]{3})[-/](?P<d>\d\d?)",
         r"(?P<y>\d{4})-(?P<doy>\d{3})",
@@ -179,7 +179,7 @@ def _calendar(text: str, scale: str | None) -> _Reading:
         raise InputError(f"cannot read the time '{text}'{cause}; write it like 2014-12-10T22:27:42")
     part = match.groupdict()
     if part["scale"]:
-        own = "UTC" if part["scale"] == "Z" else canonical_scale(part["scale"])
+        own = "UTC" if part["scale"] in ("Z", "+00:00") else canonical_scale(part["scale"])
         if scale not in (None, own):
             raise InputError(f"'{text}' is in {own}, but the times were declared to be {scale}")
         scale = own

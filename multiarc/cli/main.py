@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from multiarc.api import Request
 
 EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
+# From the starting orbits. It is no error, as a first guess can be that rough.
+_FAR_KM = 5000.0
 
 app = typer.Typer(
     help="Multi-arc orbit determination on dask.\n\n"
@@ -114,15 +116,20 @@ def check(
     from multiarc import api
 
     request = _request(run, data, settings, None, None)
-    problem = api.check(dataclasses.replace(request, covariance_only=covariance))
+    problem, misfits = api.check(dataclasses.replace(request, covariance_only=covariance))
     for line in (*problem.notes, *problem.warnings):
         print(line)
     kind = "SIMULATED records" if problem.simulated else "records"
     for name, records in problem.records.items():
         unused = "".join(f"; {count:,} {why}" for why, count in records["unused"].items())
         print(f"{name}: {records['used']:,} {kind} to use{unused}")
+        if name in misfits:
+            print(f"  up to {misfits[name]:,.3f} km rms from the starting orbits, near the epoch")
     arcs, solved = len(problem.arcs), len(problem.globals.solved)
-    print(f"No mistake found. Arcs: {arcs}. Global parameters to solve: {solved}.")
+    verdict = "No mistake found."
+    if far := [name for name, km in misfits.items() if km > _FAR_KM]:
+        verdict = f"Look for wrong units, centres or rows in {', '.join(far)}: that is far off."
+    print(f"{verdict} Arcs: {arcs}. Global parameters to solve: {solved}.")
 
 
 @app.command()

@@ -197,7 +197,7 @@ def _require_resolved(system: System, track: Track) -> None:
         span = np.sort(system.grid.times(track.stretch.nodes[[0, -1]]))
         raise PropagationError(
             f"{moon.name} moves too fast for steps of {system.grid.step:g} s within "
-            f"{format_span(*span)}; check its state, or shorten system.step"
+            f"{format_span(*span)}; check its state and all GMs, or shorten system.step"
         )
 
 

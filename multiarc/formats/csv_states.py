@@ -31,7 +31,7 @@ def read_csv_states(path: Path, time_scale: str | None) -> list[StateTable]:
     ]
     notes = [f"{path.name}: columns not used: {some_of(others)}"] if others else []
     if table.skipped_titles:
-        notes.append(f"{path.name}: {table.skipped_titles} lines above the header not used")
+        notes.append(f"{path.name}: lines above the header not used: {table.skipped_titles}")
     times = table.times(time_scale)
     labels = {_LABELS[name]: set(table.texts(name)) for name in table.header if name in _LABELS}
     for name, found in labels.items():

@@ -134,7 +134,8 @@ def read_csv_table(path: Path, keys: Sequence[str] = ()) -> CsvTable:
             break
     else:
         wanted = f"{keys[0]}, with its unit" if keys else "time, such as epoch_tdb, jd_tdb or et_s"
-        raise InputError(f"{path}: no header with a column of {wanted}")
+        seen = f"; line {lines[0][0]} is {lines[0][1][:60]!r}" if lines else ""
+        raise InputError(f"{path}: no header with a column of {wanted}{seen}")
     titles = sum(number < candidate[0] for number, _ in lines)
     while not header[-1]:
         header = header[:-1]
@@ -143,7 +144,8 @@ def read_csv_table(path: Path, keys: Sequence[str] = ()) -> CsvTable:
         # Tabs at the end of a line stand for empty cells.
         ending = raw[number - 1].partition(line)[2] * (delimiter == "\t")
         row = _cells(path, (number, line + ending), delimiter)
-        if not any(row):
+        # Files that were joined repeat their header.
+        if not any(row) or line == candidate[1]:
             continue
         if len(row) < len(header) or any(row[len(header) :]):
             raise InputError(

@@ -5,6 +5,7 @@ the starting orbits, as they are stated and as each common mix-up would have it.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -26,7 +27,10 @@ from multiarc.pipeline.problem import Arc, Problem
 
 # A mix-up is named if it fits this many times better, and the stated reading misses by a kilometre.
 _BETTER, _LEAST_MISFIT_KM = 5.0, 1.0
+# If the stated reading cannot be flown, any other that can would win, so it must also come close.
+_CLOSE_KM = 1000.0
 _ARCS_TRIED, _SAMPLES_TRIED = 3, 40
+_TDB_MINUS_TAI_S = 32.184
 _Flier = Callable[[Arc, Values], Geometry]
 
 
@@ -41,11 +45,11 @@ class _Reading:
     late: float = 0.0
 
 
-def examine(problem: Problem) -> None:
+def examine(problem: Problem) -> dict[str, float]:
     """As `require_no_mix_up`, and every arc must be flyable."""
-    faults = Faults()
+    faults, misfits = Faults(), {}
     with faults.noted(""):
-        require_no_mix_up(problem)
+        misfits = require_no_mix_up(problem)
     fly = _flier(problem, problem.arcs)
     for arc in problem.arcs:
         try:
@@ -55,30 +59,47 @@ def examine(problem: Problem) -> None:
         except PropagationError as error:
             faults.add("with the starting values", str(error))
     faults.raise_any()
+    return misfits
 
 
-def require_no_mix_up(problem: Problem) -> None:
+def require_no_mix_up(problem: Problem) -> dict[str, float]:
+    """Returns each data set's worst rms distance from the starting orbits tried, in km."""
     trials = dict(_trials(problem)) if problem.diagnose else {}
     if not trials:
-        return
+        return {}
     faults, fly = Faults(), _flier(problem, [arc for own in trials.values() for arc in own])
+    worst = {}
     for source, arcs in trials.items():
-        stated = np.median([_misfit(problem, fly, arc, _Reading()) for arc in arcs])
-        if stated < _LEAST_MISFIT_KM:
+        stated = np.array([_misfit(problem, fly, arc, _Reading()) for arc in arcs])
+        worst[source] = float(stated.max())
+        if worst[source] < _LEAST_MISFIT_KM:
             continue
         misfits = {
-            reading.words: np.median([_misfit(problem, fly, arc, reading) for arc in arcs])
+            reading.words: np.array([_misfit(problem, fly, arc, reading) for arc in arcs])
             for reading in _mix_ups(problem, arcs[0])
         }
-        best, second, *_ = sorted(misfits, key=misfits.__getitem__)
-        if _BETTER * misfits[best] < (stated if np.isfinite(stated) else misfits[second]):
-            before = f"{stated:,.1f} km" if np.isfinite(stated) else "an orbit that cannot be flown"
-            faults.add(
-                f"data.{source}",
-                f"{best}: read so, it misses the starting orbit by {misfits[best]:,.1f} km, "
-                f"against {before} as stated. If it is right, set estimator.diagnose = false",
-            )
+        if found := next(_mix_ups_found([arc.name for arc in arcs], stated, misfits), None):
+            faults.add(f"data.{source}", f"{found}. If it is right, set estimator.diagnose = false")
     faults.raise_any()
+    return worst
+
+
+def _mix_ups_found(arcs: list[str], stated: Floats, misfits: dict[str, Floats]) -> Iterator[str]:
+    """In most of the arcs, or else in one whose neighbours are clearly right as stated."""
+    places = np.arange(len(arcs))
+    for own in (places, *places[:, None]):
+        before = np.median(stated[own])
+        after = {words: np.median(each[own]) for words, each in misfits.items()}
+        best, second, *_ = sorted(after, key=after.__getitem__)
+        to_beat = before if np.isfinite(before) else min(after[second], _BETTER * _CLOSE_KM)
+        others_right = np.delete(_BETTER * stated < misfits[best], own).all()
+        if before >= _LEAST_MISFIT_KM and _BETTER * after[best] < to_beat and others_right:
+            where = f"in {arcs[own[0]]} alone, " * (len(own) < len(arcs))
+            was = f"{before:,.1f} km" if np.isfinite(before) else "an orbit that cannot be flown"
+            yield (
+                f"{where}{best}: read so, it misses the starting orbit by {after[best]:,.1f} km, "
+                f"against {was} as stated"
+            )
 
 
 def _trials(problem: Problem) -> Iterator[tuple[str, list[Arc]]]:
@@ -132,9 +153,11 @@ def _mix_ups(problem: Problem, arc: Arc) -> Iterator[_Reading]:
         yield _Reading(f"its centre seems to be {planet}, not the barycentre", planet=1)
     if model.center == planet:
         yield _Reading(f"its centre seems to be the barycentre, not {planet}", planet=-1)
-    ahead = tdb_minus_utc(arc.origin)
-    yield _Reading("its times seem to be UTC, not TDB", late=ahead)
-    yield _Reading("its times seem to be TDB, not UTC", late=-ahead)
+    behind_tdb = {"TDB": 0.0, "TAI": _TDB_MINUS_TAI_S, "UTC": tdb_minus_utc(arc.origin)}
+    for true, said in itertools.permutations(behind_tdb, 2):
+        late = behind_tdb[true] - behind_tdb[said]
+        # TAI is about as far from either of the others, so the size matters more than the names.
+        yield _Reading(f"its times seem {abs(late):.0f} s off, as if {true}, not {said}", late=late)
 
 
 def _misfit(problem: Problem, fly: _Flier, arc: Arc, reading: _Reading) -> float:

@@ -13,7 +13,7 @@ from multiarc.astro.spk_writer import ChebyshevSegment
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.system import System, Track, body_table
 from multiarc.dynamics.system_partials import TrackPartials, window
-from multiarc.errors import MultiarcError
+from multiarc.errors import PropagationError
 from multiarc.estimation.consider import Errors
 from multiarc.pipeline.arc_task import Shared
 from multiarc.pipeline.passes import Evaluation, Passes
@@ -132,4 +132,4 @@ def _segment(
                     series.swapaxes(1, 2),
                 )
         count = count * 5 // 4 + 1
-    raise MultiarcError(f"the orbit of {body.name} is too rough for an SPK; shorten system.step")
+    raise PropagationError(f"the orbit of {body.name} is too rough for an SPK; shorten system.step")

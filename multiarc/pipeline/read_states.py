@@ -134,6 +134,8 @@ def read_samples(
                     raise InputError('has no velocities; use type = "position"')
                 center = _agreed("center", table.center, section.center, objects.center)
                 frame = _agreed("frame", table.frame, section.frame, canonical_frame)
+            for row in np.flatnonzero(~table.values[:, :3].any(axis=1))[:1]:
+                raise InputError(f"{table.place(row)}: a position of zero; is it a fill value?")
             table = dataclasses.replace(_rounded(table, section), center=center, frame=frame)
             by_target.setdefault(target, []).append(table)
     for target, tables in by_target.items():

@@ -7,6 +7,7 @@ from typing import Any
 
 from multiarc._version import __version__
 from multiarc.astro.spk_writer import write_spk
+from multiarc.errors import InputError, PropagationError
 from multiarc.pipeline.arc_products import ArcProducts, GlobalResult, finish_arc
 from multiarc.pipeline.cutoffs import at_cutoffs
 from multiarc.pipeline.density_products import density_curves, density_group, density_summary
@@ -41,7 +42,15 @@ def write_results(
     comments += ["SIMULATED: fitted to simulated observations."] * problem.simulated
     comments += ["NOT CONVERGED."] * bool(outcome.stopped_because) + list(problem.warnings)
     result = dataclasses.replace(result, comments=tuple(comments))
-    finished, trajectories, maps, ties = _products(passes, point, result, store)
+    try:
+        finished, trajectories, maps, ties = _products(passes, point, result, store)
+    except PropagationError as error:
+        if not outcome.stopped_because:
+            raise
+        raise InputError(
+            f"the fit did not converge ({outcome.stopped_because}), and its last orbits cannot be "
+            f"written. Look for wild observations or a wrong start. The last fault: {error}"
+        ) from None
     arcs: list[ArcProducts] = loaded(finished)
     bodies = {mapping.name: done for mapping, done in zip(problem.mappings, maps, strict=True)}
     cutoffs = at_cutoffs(passes, point, [arc.watched for arc in arcs], bodies)

@@ -10,6 +10,7 @@ import numpy as np
 from multiarc._version import __version__
 from multiarc.astro.frames import from_angles
 from multiarc.astro.time import format_time
+from multiarc.errors import some_of
 from multiarc.pipeline.arc_products import ArcProducts
 from multiarc.pipeline.global_summary import global_summary
 from multiarc.pipeline.iteration import Outcome
@@ -17,7 +18,8 @@ from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Iteration
 from multiarc.pipeline.store import FORMAT, Group
 
-_SUSPICIOUS_MISFIT = 20
+# Of a data set's median series, and of any one series.
+_SUSPICIOUS_MISFIT, _RUINED_MISFIT = 20, 100
 
 
 def summarize(
@@ -103,12 +105,23 @@ def _warnings(
         yield "The weights were still changing when they were frozen."
     # Variance components make any misfit look like noise, so a large one must be said aloud.
     for name in problem.records:
-        own = [series for arc in arcs for series in arc.summary["series"] if series["data"] == name]
-        misfit = np.median([series["rms_in_stated_sigmas"] or 0 for series in own] or [0])
+        own = [
+            (series["rms_in_stated_sigmas"] or 0, arc.name)
+            for arc, done in zip(problem.arcs, arcs, strict=True)
+            for series in done.summary["series"]
+            if series["data"] == name
+        ]
+        misfit = np.median([ratio for ratio, _ in own] or [0])
         if misfit > _SUSPICIOUS_MISFIT:
             yield (
                 f"The model does not fit {name}: its residuals are {misfit:,.0f} times its stated "
                 "sigmas. Check its centre, frame, time scale and units, and what is held fixed."
+            )
+        elif bad := [arc for ratio, arc in sorted(own, reverse=True) if ratio > _RUINED_MISFIT]:
+            yield (
+                f"The model does not fit {name} in {some_of(list(dict.fromkeys(bad)))}: residuals "
+                f"there are up to {max(own)[0]:,.0f} times the stated sigmas. Look for a missing "
+                "maneuver, or for wild points, which reject_beyond removes."
             )
     for body in problem.system.bodies:
         if outcome.point.evaluation.shared.values[body.gm] < 0:

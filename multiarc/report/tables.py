@@ -2,7 +2,9 @@
 
 import math
 import statistics
+from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from multiarc.report.wording import Summary, error_in_sigmas, rounded
 
@@ -90,11 +92,18 @@ def mapping_rows(summary: Summary) -> Rows:
     return without_empty_columns((header, rows))
 
 
+def _named_encounters(arcs: Summary) -> list[tuple[str, Any]]:
+    """A name that several arcs use gains its arc's."""
+    found = [(a, name, one) for a, own in arcs.items() for name, one in own["encounters"].items()]
+    uses = Counter(name for _, name, _ in found)
+    return [(f"{arc} {name}" if uses[name] > 1 else name, entry) for arc, name, entry in found]
+
+
 def encounter_rows(summary: Summary) -> Rows:
     """With the consider sigmas, if there are any."""
     header = ["encounter", "TDB", "± s", "B·T, km", "±", "B·R, km", "±", "altitude, km", "±"]
     rows = []
-    for name, entry in (p for arc in summary["arcs"].values() for p in arc["encounters"].items()):
+    for name, entry in _named_encounters(summary["arcs"]):
         sigmas = entry.get("consider_sigma", entry["sigma"])
         rows.append(
             [name, entry["tdb"], _two_digits(sigmas["time_s"]) if "time_s" in sigmas else ""]
@@ -116,8 +125,7 @@ def cutoff_rows(summary: Summary) -> Rows:
     rows = [
         [name, cutoff["utc"][:19], *(_two_digits(sigmas[key]) for key in keys)]
         for cutoff in summary["cutoffs"]
-        for arc in cutoff.get("arcs", {}).values()
-        for name, entry in arc["encounters"].items()
+        for name, entry in _named_encounters(cutoff.get("arcs", {}))
         if entry["tdb"] > cutoff["tdb"]
         and "time_s" in (sigmas := entry.get("consider_sigma", entry["sigma"]))
     ]

@@ -30,6 +30,7 @@ def test_calendar_forms(text):
 def test_scales_differ_by_their_offsets():
     utc, tai, tt = (parse_time(f"2014-12-10T00:00:00 {scale}") for scale in ("UTC", "TAI", "TT"))
     assert (utc - tai, tai - tt) == pytest.approx((35, 32.184), abs=1e-6)
+    assert parse_time("2014-12-10 00:00:00+00:00") == utc
 
 
 @pytest.mark.parametrize(

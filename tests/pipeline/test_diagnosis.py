@@ -19,6 +19,7 @@ type = "position"
 files = "states.csv"
 sigma = "1 km"
 """
+LATE_S = {"UTC": 67.184, "TDB": -67.184, "TAI": 32.184}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +30,7 @@ def flight(tmp_path_factory):
 
 def write_states(folder, flight, target, mistake):
     seconds = np.arange(-13_800.0, 14_000, 600)
-    states = flight.states(target, seconds + 67.184 * {"UTC": 1, "TDB": -1}.get(mistake, 0))
+    states = flight.states(target, seconds + LATE_S.get(mistake, 0))
     states -= flight.states("saturn", seconds) * (mistake == "saturn")
     turn = {"metres": 1e3 * np.eye(3), "ecliptic": from_j2000("ECLIPJ2000")}.get(mistake, np.eye(3))
     states = (states.reshape(-1, 2, 3) @ turn.T).reshape(-1, 6)
@@ -55,6 +56,7 @@ SUBJECTS = {
         ("saturn", "saturn, not the barycentre"),
         ("UTC", "UTC, not TDB"),
         ("TDB", "TDB, not UTC"),
+        ("TAI", "32 s off, as if TAI, not TDB"),
     ],
 )
 def test_a_mix_up_is_named(mistake, words, subject, flight, tmp_path):
@@ -64,6 +66,46 @@ def test_a_mix_up_is_named(mistake, words, subject, flight, tmp_path):
     write_states(tmp_path, flight, target, mistake)
     with pytest.raises(InputError, match=rf"data\.mine: .*{words}"):
         examine(problem_from(FROM_A_FILE, tmp_path, settings))
+
+
+def write_flybys(folder, mistakes):
+    """A file for each flyby. Returns the settings that read them."""
+    chosen = {"flybys.select": list(mistakes)}
+    problem = problem_from(SMALL_RUN, folder, chosen)
+    for arc, mistake in zip(problem.arcs, mistakes.values(), strict=False):
+        flight = arc_geometry(problem, arc, problem.globals.truth | arc.locals.truth, False)
+        write_states(folder, flight, "cassini", mistake)
+        (folder / "states.csv").rename(folder / f"{arc.name}.csv")
+    return chosen | {"data.mine.files": "T*.csv"}
+
+
+def test_a_mix_up_in_one_arc_of_two_is_named(tmp_path):
+    settings = write_flybys(tmp_path, {"T88": None, "T89": "UTC"})
+    with pytest.raises(InputError, match=r"in T89 alone, .* UTC, not TDB"):
+        examine(problem_from(FROM_A_FILE, tmp_path, settings))
+
+
+def test_a_wild_point_that_ruins_one_arc_is_warned_of(tmp_path, solve_text):
+    settings = write_flybys(tmp_path, dict.fromkeys(["T88", "T89", "T90"]))
+    rows = [line.split(",") for line in (tmp_path / "T89.csv").read_text().splitlines()]
+    column = rows[1].index("x_km")
+    rows[20][column] = str(float(rows[20][column]) + 5000)
+    (tmp_path / "T89.csv").write_text("\n".join(map(",".join, rows)))
+    with pytest.warns(RuntimeWarning, match="does not fit mine in T89: "):
+        solve_text(FROM_A_FILE, settings)
+
+
+def test_a_row_of_zeros_is_refused_but_a_repeated_header_is_not(flight, tmp_path):
+    write_states(tmp_path, flight, "cassini", None)
+    path = tmp_path / "states.csv"
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines[:9], lines[1], *lines[9:]]))
+    assert problem_from(FROM_A_FILE, tmp_path).records["mine"]["used"] == len(lines) - 2
+    cells = dict(zip(lines[1].split(","), lines[5].split(","), strict=True))
+    lines[5] = ",".join((cells | dict.fromkeys(("x_km", "y_km", "z_km"), "0")).values())
+    path.write_text("\n".join(lines))
+    with pytest.raises(InputError, match=r"states\.csv, line 6: a position of zero"):
+        problem_from(FROM_A_FILE, tmp_path)
 
 
 def test_a_solve_stops_at_a_mix_up_that_it_would_absorb(flight, tmp_path, solve_text):

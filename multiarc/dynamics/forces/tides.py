@@ -14,6 +14,7 @@ from multiarc.arrays import Floats
 from multiarc.astro.frames import to_rtn
 from multiarc.dynamics.bodies import Body
 from multiarc.dynamics.forces.base import Acceleration, Points, outer
+from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
 
@@ -66,6 +67,8 @@ class MoonTide:
         gm = values[self.planet.gm] + values[self.moon.gm]
         distance = np.linalg.norm(position, axis=1)
         a = 1 / (2 / distance - np.sum(velocity**2, 1) / gm)
+        if not np.all(gm * a > 0):
+            raise PropagationError(f"{self.moon.name} is not bound to {self.planet.name}")
         e_cos, e_sin = 1 - distance / a, np.sum(position * velocity, 1) / np.sqrt(gm * a)
         e2 = e_cos**2 + e_sin**2
         # From the eccentric anomaly to the mean one, and the true anomaly's lead over that.
