@@ -14,9 +14,28 @@ def b_plane(state: Floats, gm: float, pole: Floats) -> Floats | None:
     `state` is relative to the body, in km and km/s. S is the incoming asymptote, T lies along
     S x `pole`, so in the reference plane, and R = S x T. A bound orbit gives None.
     """
-    position, velocity = state[:3], state[3:]
-    excess_speed_squared = velocity @ velocity - 2 * gm / np.linalg.norm(position)
-    if excess_speed_squared <= 0 or gm <= 0:
+    found = _b_planes(np.append(state, gm)[None], pole)
+    return None if found is None else found[0]
+
+
+def b_plane_partials(state: Floats, gm: float, pole: Floats) -> Floats | None:
+    """(3, 7): the partials of `b_plane` by the state and the GM, from central differences."""
+    steps = _RELATIVE_STEP * np.repeat(
+        [*np.linalg.norm(state.reshape(2, 3), axis=1), gm], [3, 3, 1]
+    )
+    found = _b_planes(np.append(state, gm) + np.vstack([np.diag(steps), -np.diag(steps)]), pole)
+    return None if found is None else (found[:7] - found[7:]).T / (2 * steps)
+
+
+def _b_planes(points: Floats, pole: Floats) -> Floats | None:
+    """`b_plane` for rows of a state and a GM."""
+    position, velocity, gm = np.hsplit(points, [3, 6])
+
+    def dot(a: Floats, b: Floats) -> Floats:
+        return np.sum(a * b, axis=1, keepdims=True)
+
+    excess_speed_squared = dot(velocity, velocity) - 2 * gm / np.sqrt(dot(position, position))
+    if np.any(excess_speed_squared <= 0) or np.any(gm <= 0):
         return None
     momentum = np.cross(position, velocity)
     eccentricity = np.cross(velocity, momentum) / gm - unit(position)
@@ -25,22 +44,9 @@ def b_plane(state: Floats, gm: float, pole: Floats) -> Floats | None:
     t_axis = unit(np.cross(s_axis, pole))
     b_vector = np.cross(s_axis, momentum) / speed
     # Kepler's equation, whose first term is e sinh H.
-    swept = position @ velocity * speed / gm
-    since = (swept - np.arcsinh(swept / np.linalg.norm(eccentricity))) * gm / speed**3
-    return np.array([b_vector @ t_axis, b_vector @ np.cross(s_axis, t_axis), -since])
-
-
-def b_plane_partials(state: Floats, gm: float, pole: Floats) -> Floats | None:
-    """(3, 7): the partials of `b_plane` by the state and the GM, from central differences."""
-    point = np.append(state, gm)
-    sizes = np.repeat([*np.linalg.norm(state.reshape(2, 3), axis=1), gm], [3, 3, 1])
-    columns = []
-    for step in np.diag(_RELATIVE_STEP * sizes):
-        high, low = (b_plane(at[:6], at[6], pole) for at in (point + step, point - step))
-        if high is None or low is None:
-            return None
-        columns.append((high - low) / (2 * step.sum()))
-    return np.array(columns).T
+    swept = dot(position, velocity) * speed / gm
+    since = (swept - np.arcsinh(swept / np.sqrt(dot(eccentricity, eccentricity)))) * gm / speed**3
+    return np.hstack([dot(b_vector, t_axis), dot(b_vector, np.cross(s_axis, t_axis)), -since])
 
 
 def error_ellipse(root: Floats) -> tuple[float, float, float]:
