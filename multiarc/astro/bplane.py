@@ -1,5 +1,7 @@
 """The B-plane of a hyperbolic flyby."""
 
+import functools
+
 import numpy as np
 
 from multiarc.arrays import Floats
@@ -30,10 +32,7 @@ def b_plane_partials(state: Floats, gm: float, pole: Floats) -> Floats | None:
 def _b_planes(points: Floats, pole: Floats) -> Floats | None:
     """`b_plane` for rows of a state and a GM."""
     position, velocity, gm = np.hsplit(points, [3, 6])
-
-    def dot(a: Floats, b: Floats) -> Floats:
-        return np.sum(a * b, axis=1, keepdims=True)
-
+    dot = functools.partial(np.vecdot, keepdims=True)
     excess_speed_squared = dot(velocity, velocity) - 2 * gm / np.sqrt(dot(position, position))
     if np.any(excess_speed_squared <= 0) or np.any(gm <= 0):
         return None

@@ -13,7 +13,7 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.frames import from_j2000
-from multiarc.astro.time import tdb_minus_utc
+from multiarc.astro.time import TT_MINUS_TAI_S, tdb_minus_utc
 from multiarc.dynamics.bodies import BARYCENTER, state_names
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.system_partials import chained_partials
@@ -30,7 +30,6 @@ _BETTER, _LEAST_MISFIT_KM = 5.0, 1.0
 # If the stated reading cannot be flown, any other that can would win, so it must also come close.
 _CLOSE_KM = 1000.0
 _ARCS_TRIED, _SAMPLES_TRIED = 3, 40
-_TDB_MINUS_TAI_S = 32.184
 _Flier = Callable[[Arc, Values], Geometry]
 
 
@@ -153,7 +152,7 @@ def _mix_ups(problem: Problem, arc: Arc) -> Iterator[_Reading]:
         yield _Reading(f"its centre seems to be {planet}, not the barycentre", planet=1)
     if model.center == planet:
         yield _Reading(f"its centre seems to be the barycentre, not {planet}", planet=-1)
-    behind_tdb = {"TDB": 0.0, "TAI": _TDB_MINUS_TAI_S, "UTC": tdb_minus_utc(arc.origin)}
+    behind_tdb = {"TDB": 0.0, "TAI": TT_MINUS_TAI_S, "UTC": tdb_minus_utc(arc.origin)}
     for true, said in itertools.permutations(behind_tdb, 2):
         late = behind_tdb[true] - behind_tdb[said]
         # TAI is about as far from either of the others, so the size matters more than the names.
