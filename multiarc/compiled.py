@@ -4,24 +4,30 @@ A kernel's signature comes from its annotations, so all of them can be compiled 
 starts, and workers never compile a variant of their own. Inputs are declared read-only because
 tasks get read-only arrays.
 
-Numba notices edits only to the file that defines a kernel. After editing a helper that another
-file calls, delete the `__pycache__` folders.
+Numba notices edits only to the file that defines a kernel. Yet the machine code also holds every
+helper that the kernel reaches, and the value of every constant that they read, from any module. So
+a kernel's cache files are named after a digest of all that code, those values and the compile
+options. A change to any of them compiles the kernel again, and deletes its earlier files.
 """
 
 import fcntl
 import functools
+import hashlib
 import os
+import sys
 import threading
 import typing
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Annotated, Any, Generic, ParamSpec, TypeVar
 
 import numba
 import numpy as np
 from numba import types
 from numba.core import event
+from numba.extending import is_jitted
 
 from multiarc.arrays import Floats, Ints
 
@@ -56,7 +62,7 @@ class Kernel(Generic[P, R]):
         self._signature = tuple(_SCALARS.get(h) or h.__metadata__[0] for h in hints.values())
         arrays = [(i, t) for i, t in enumerate(self._signature) if isinstance(t, types.Array)]
         self._inputs = [i for i, t in arrays if not t.mutable and t.layout == "C"]
-        self._dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        self._dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
         self._ready = False
         functools.update_wrapper(self, function)
         _KERNELS.append(self)
@@ -66,7 +72,7 @@ class Kernel(Generic[P, R]):
         with _LOCK:
             if not self._ready:
                 with _alone_in_the_cache():
-                    self._dispatcher.compile(self._signature)
+                    _compile_or_read(self._dispatcher, self._signature)
                 self._dispatcher.disable_compile()
                 self._ready = True
 
@@ -77,6 +83,87 @@ class Kernel(Generic[P, R]):
         for place in self._inputs:
             passed[place] = np.ascontiguousarray(passed[place])
         return self._dispatcher(*passed)
+
+
+def _compile_or_read(dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Not done at import, because a helper may be defined below the kernel that calls it."""
+    function = dispatcher.py_func
+    description = "\n".join(_described(dispatcher, (), set()))
+    digest = hashlib.sha256(description.encode()).hexdigest()[:16]
+    # Numba names a function's files MODULE.QUALNAME-LINE.pyXY.nbi and .nbc.
+    function.__qualname__ = f"{function.__name__}-{digest}"
+    # With no folder that it can write to, numba raises this. The kernel then does without a cache.
+    with suppress(RuntimeError):
+        dispatcher.enable_caching()
+    dispatcher.compile(signature)
+    if dispatcher.stats.cache_path and dispatcher.stats.cache_misses:
+        _delete_earlier_files(function, Path(dispatcher.stats.cache_path))
+
+
+def _delete_earlier_files(function: FunctionType, folder: Path) -> None:
+    """Those of other versions of Python stay, as they may still be in use."""
+    module = Path(function.__code__.co_filename).stem
+    python = f"py{sys.version_info.major}{sys.version_info.minor}"
+    current = f"{module}.{function.__qualname__}-{function.__code__.co_firstlineno}."
+    for path in folder.glob(f"{module}.{function.__name__}-*.{python}*.nb[ic]"):
+        if not path.name.startswith(current):
+            with suppress(OSError):
+                path.unlink()
+
+
+def _described(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
+    """What numba compiles in where code uses `value`, as text that is the same in every process.
+
+    `names` are the globals and the attributes which that code reads. The code is taken from memory,
+    since its file may have been replaced after it was imported.
+    """
+    if is_jitted(value):
+        yield value.__name__
+        if value not in seen:
+            seen.add(value)
+            yield from _described(value.targetoptions, (), seen)
+            yield from _described_function(value.py_func, seen)
+    elif isinstance(value, CodeType):
+        yield repr((value.co_code, value.co_names, value.co_varnames))
+        yield from _described(value.co_consts, (), seen)
+    elif isinstance(value, ModuleType):
+        # As in `units.DAY_S`.
+        if (value, names) not in seen:
+            seen.add((value, names))
+            yield from _described(_among(vars(value), names), names, seen)
+    elif isinstance(value, np.ndarray):
+        yield repr((value.dtype, value.shape, value.tobytes()))
+    elif isinstance(value, dict):
+        yield from _described(sorted(value.items()), names, seen)
+    elif isinstance(value, set | frozenset):
+        yield repr(sorted(map(repr, value)))
+    elif isinstance(value, tuple | list):
+        yield f"{len(value)} items {getattr(value, '_fields', '')}"
+        for item in value:
+            yield from _described(item, names, seen)
+    elif callable(value):
+        # Numba has its own version of a function such as `math.sqrt`.
+        yield getattr(value, "__name__", type(value).__name__)
+    else:
+        yield repr(value)
+
+
+def _described_function(function: FunctionType, seen: set[Any]) -> Iterator[str]:
+    names = tuple(_names_in(function.__code__))
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    read = _among(function.__globals__, names)
+    yield from _described((function.__code__, function.__defaults__, enclosed, read), names, seen)
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+def _among(namespace: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: namespace[name] for name in names if name in namespace}
 
 
 @contextmanager
