@@ -4,6 +4,7 @@ import inspect
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -82,6 +83,28 @@ def test_a_store_of_format_1_opens_whole(stored):
 def test_a_run_file_of_format_1_gives_the_same_solution(stored, client, tmp_path):
     solution = multiarc.solve(HERE / "format-1.toml", out=tmp_path / "new", client=client)
     assert sigmas_between(solution, stored) < 0.1
+
+
+@pytest.mark.usefixtures("no_report")
+def test_stored_observations_give_the_stored_solution(client, tmp_path):
+    """Nothing is simulated again, so a change of any model shows. Rounding moves these Doppler
+    points by under 1e-3 of their sigma, and differs between processors."""
+    folder = HERE / "format-1-files"
+    expected = json.loads((folder / "summary.json").read_text())
+    solution = multiarc.solve(folder / "run.toml", out=tmp_path, client=client)
+    assert (solution.converged, solution.summary["simulated"]) == (True, True)
+    assert solution.summary["data"] == expected["data"]
+    assert sigmas_between(solution, SimpleNamespace(summary=expected)) < 1e-3
+    for name in ("T89", "T90"):
+        series = (solution.summary["arcs"][name]["series"], expected["arcs"][name]["series"])
+        for ours, theirs in zip(*series, strict=True):
+            for key in ("prefit_rms", "rms"):
+                assert ours[key] == pytest.approx(theirs[key], abs=1e-3 * theirs["rms"])
+    for ours, theirs in zip(
+        solution.summary["mappings"]["aim"], expected["mappings"]["aim"], strict=True
+    ):
+        assert np.abs(np.subtract(ours["value"], theirs["value"]) / theirs["sigma"]).max() < 1e-3
+        assert ours["consider_sigma"] == pytest.approx(theirs["consider_sigma"], rel=1e-3, abs=0)
 
 
 def test_a_store_of_a_newer_format_is_refused(stored):
