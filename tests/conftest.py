@@ -11,11 +11,36 @@ from multiarc.api import Request, simulate_showing
 from multiarc.compiled import load_kernels
 from multiarc.pipeline.progress import Progress
 
+NO_REAL_DATA = "no real Cassini data"
+HOW_TO_GET_IT = """\
+`make test DATA=DIR` reads them from DIR, as pytest does with MULTIARC_TEST_DATA=DIR.
+`multiarc fetch NAME --data DIR` gets the inputs of tour, huygens, t11 and tiepoints, but not the
+reference tables, attitude kernels and sample files that these tests also need. Those are not
+distributed with multiarc: copy the whole folder from someone who has it."""
+
 
 def pytest_sessionstart():
     """Compiles once, before any parallel test process starts."""
     importlib.import_module("multiarc.pipeline.job")
     load_kernels()
+
+
+def pytest_unconfigure(config):
+    """Follows pytest's last line. Under xdist, the controller has every worker's reports."""
+    terminal = config.pluginmanager.get_plugin("terminalreporter")
+    if terminal is None or hasattr(config, "workerinput"):
+        return
+    count = sum(
+        NO_REAL_DATA in str(report.longrepr) for report in terminal.stats.get("skipped", [])
+    )
+    if count:
+        message = f"Tests skipped because the real data are not in {data_folder()}: {count}"
+        terminal.write_line(message, yellow=True, bold=True)
+        terminal.write_line(HOW_TO_GET_IT)
+
+
+def data_folder():
+    return Path(os.environ.get("MULTIARC_TEST_DATA", "../shared/data")).resolve()
 
 
 @pytest.fixture
@@ -26,9 +51,12 @@ def record_property(record_property):
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("MULTIARC_TEST_DATA", "../shared/data")).resolve()
-    if not (folder / "cassini-trajectory").is_dir():
-        pytest.skip(f"no real Cassini data in {folder}; set MULTIARC_TEST_DATA")
+    folder = data_folder()
+    # A folder that `multiarc fetch` filled has the first, but not the second.
+    if not ((folder / "cassini-trajectory").is_dir() and (folder / "reference").is_dir()):
+        if os.environ.get("CI", "").lower() in ("true", "1"):
+            pytest.fail(f"{NO_REAL_DATA} in {folder}, and CI may not skip", pytrace=False)
+        pytest.skip(f"{NO_REAL_DATA} in {folder}")
     return folder
 
 
