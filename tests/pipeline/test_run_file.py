@@ -1,13 +1,14 @@
 import re
+import typing
 from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
 from support import SMALL_RUN, problem_from
 
-from multiarc.pipeline import schema
 from multiarc.pipeline.files import examples
 from multiarc.pipeline.run_file import load_run, parse_setting, parse_settings
+from multiarc.pipeline.schema.run import Run
 
 
 @pytest.mark.parametrize(
@@ -71,10 +72,23 @@ def test_examples_fit_the_schema(name):
     assert load_run(name, None, {}).run.title
 
 
+def sections_in(annotation):
+    """Every table that a value of this type can hold, at any depth."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+        inner = [field.annotation for field in annotation.model_fields.values()]
+    else:
+        inner = typing.get_args(annotation)
+    for one in inner:
+        yield from sections_in(one)
+
+
 def test_the_reference_describes_every_key():
     page = (Path(__file__).parents[2] / "docs/run-file.md").read_text()
-    sections = [
-        s for s in vars(schema).values() if isinstance(s, type) and issubclass(s, BaseModel)
-    ]
-    keys = {key for section in sections for key in section.model_fields}
-    assert keys - set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page)))) == set()
+    prose = re.sub(r"(?s)```.*?```", "", page)
+    described = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", prose))))
+    sections = set(sections_in(Run))
+    keys = [(section.__name__, key) for section in sections for key in section.model_fields]
+    assert len(sections) >= 39
+    assert len(keys) >= 342
+    assert [(section, key) for section, key in keys if key not in described] == []
