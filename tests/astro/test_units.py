@@ -14,11 +14,23 @@ from multiarc.astro.units import quantity
         ("1.5D2 min", "s", 9000.0),
         ("-4h", "s", -14400.0),
         ("1 rad/yr", "deg/century", 18000 / math.pi),
+        ("1 au", "m", 149597870700.0),
+        ("1 cm", "um", 1e4),
+        ("1 mm", "nm", 1e6),
+        ("1 day", "ms", 8.64e7),
+        ("1 us", "ns", 1e3),
+        ("1 yr", "s", 31557600.0),
+        ("8.4 GHz", "MHz", 8400.0),
+        ("2 MHz", "1/s", 2e6),
+        ("1 mN", "g*m/s2", 1.0),
+        ("1 deg", "mas", 3.6e6),
+        ("1 mrad", "arcsec", 648 / math.pi),
+        ("1 rad", "urad", 1e6),
         (2e-7, "1", 2e-7),
     ],
 )
 def test_conversion(text, unit, expected):
-    assert quantity(text, unit) == pytest.approx(expected, rel=1e-14)
+    assert quantity(text, unit) == pytest.approx(expected, rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from physics_support import FLYBY, Model, assert_close, csv_text, earth_pointed_axes, spice_loaded
+
+from multiarc.dynamics.forces.thrusters import batched
+
+TIMES = ["2013-02-17T03:00:00", "2013-02-17T03:01:40"]
+# The first of those times, in seconds from the closest approach at 01:57:42.
+START = 3738
+# Each is (1, -2, 3) um/s2 for 100 s, on 2,000 kg.
+TELEMETRY = {
+    "thrust_{}_mN": [[2, -4, 6], [0, 0, 0]],
+    "acceleration_{}_m_s2": [[1e-6, -2e-6, 3e-6], [0, 0, 0]],
+    "accumulated_dv_{}_mm_s": [[5, 5, 5], [5.1, 4.8, 5.3]],
+}
+ACCELERATION = np.array([1e-9, -2e-9, 3e-9])
+
+
+def with_telemetry(column, axes, more=None):
+    header = ",".join(["epoch_tdb", *(column.format(axis) for axis in "xyz")])
+    rows = [[time, *row] for time, row in zip(TIMES, TELEMETRY[column], strict=True)]
+    settings = {"defaults.mass": "2000 kg"}
+    settings["defaults.thrusters.jets"] = {"files": "jets.csv", "axes": axes}
+    return Model(FLYBY, settings | (more or {}), {"jets.csv": csv_text(header, rows)})
+
+
+@pytest.mark.parametrize("column", TELEMETRY)
+def test_telemetry_becomes_an_acceleration_while_it_lasts(column):
+    model = with_telemetry(column, "J2000")
+    for time in (START + 1, START + 99):
+        assert_close(model.acceleration("jets", time), ACCELERATION, 1e-14)
+    for time in (START - 1, START + 101):
+        assert not model.acceleration("jets", time).any()
+
+
+def test_thrust_on_the_spacecrafts_axes_and_with_a_scale():
+    model = with_telemetry("thrust_{}_mN", "spacecraft").changed({"T89.cassini.jets.scale": 1.1})
+    with spice_loaded():
+        expected = 1.1 * ACCELERATION @ earth_pointed_axes(model.origin + START + 50)
+    assert_close(model.acceleration("jets", START + 50), expected, 1e-12)
+
+
+def test_an_arc_that_ends_during_a_firing_gets_only_its_share():
+    model = with_telemetry("thrust_{}_mN", "J2000", {"defaults.stop": f"{START + 40} s"})
+    assert_close(model.acceleration("jets", START + 20), ACCELERATION, 1e-14)
+
+
+def test_thrust_is_batched_by_delta_v_and_keeps_its_sum():
+    gains = np.outer([0, 1, 1, 1, 0, 0, 5, 1, 0, 1, 0], [0.6, 0, -0.8])
+    edges, accelerations = batched(np.arange(12.0), gains, 2.9)
+    assert edges.tolist() == [1, 4, 6, 7, 10]
+    assert accelerations[:, 0] == pytest.approx([0.6, 0, 3, 0.4])
+    assert np.diff(edges) @ accelerations == pytest.approx(gains.sum(axis=0))
