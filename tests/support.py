@@ -305,11 +305,13 @@ def sigmas_between(found, expected):
 
     ours, theirs = parameters(found), parameters(expected)
     assert ours.keys() == theirs.keys()
-    return max(
+    differences = [
         abs(ours[name][key] - one[key]) / one["sigma"]
         for name, one in theirs.items()
         for key in ("value", "sigma")
-    )
+    ]
+    # Python's own max would pass over a NaN.
+    return np.max(differences)
 
 
 def wait_for(condition, seconds=180):

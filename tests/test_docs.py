@@ -30,6 +30,11 @@ def runnable(page):
     return [line for line in commands(page) if not ELSEWHERE.search(line)]
 
 
+def test_the_pages_and_their_commands_are_found():
+    assert len(PAGES) > 10
+    assert sum(len(runnable(page)) for page in PAGES) > 10
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere_and_options_exist(page):
     for target, _, anchor in (

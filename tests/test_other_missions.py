@@ -41,9 +41,9 @@ def test_an_own_force_equals_the_built_in_one_that_it_copies(solve_text, tmp_pat
     ours = solve_text(LOW_FLYBYS, free | {"parameters.more.gm": "solve"}, forces=[own])
     theirs = solve_text(LOW_FLYBYS, free | {"parameters.titan.gm": "solve"}, out=tmp_path / "other")
     extra, whole = ours.summary["parameters"]["more.gm"], theirs.summary["parameters"]["titan.gm"]
-    assert extra["sigma"] == pytest.approx(whole["sigma"], rel=0.01)
+    assert extra["sigma"] == pytest.approx(whole["sigma"], rel=3e-5)
     assert extra["value"] == pytest.approx(
-        whole["value"] - whole["truth"], abs=0.02 * extra["sigma"]
+        whole["value"] - whole["truth"], abs=1e-4 * extra["sigma"]
     )
 
 

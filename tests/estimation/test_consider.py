@@ -44,7 +44,7 @@ def test_every_consider_covariance_equals_the_dense_formula():
         errors, own = arc_errors(arcs[i], weights[i], factors[i], step, pulls, i, [considers[i]])
         solved = [3 + 2 * i, 4 + 2 * i, *used]
         check(errors, [*solved, 9 + considers[i], 11 + i])
-        assert own == pytest.approx(sensitivity[np.ix_(solved, [0, 1, 2 + i])])
+        assert own == pytest.approx(sensitivity[np.ix_(solved, [0, 1, 2 + i])], abs=1e-12)
 
 
 def test_a_positive_parameter_has_a_log_normal_prior_and_never_steps_below_zero():

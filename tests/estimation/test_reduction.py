@@ -35,13 +35,18 @@ def test_the_tree_equals_one_dense_solve():
     covariance = np.linalg.inv(dense[:, :-1].T @ dense[:, :-1])
     expected = np.linalg.lstsq(dense[:, :-1], dense[:, -1])[0]
     root = step.covariance_root * scales[:, None]
-    np.testing.assert_allclose(step.change * scales, expected[:9], atol=1e-11)
-    np.testing.assert_allclose(root @ root.T, covariance[:9, :9], atol=1e-11)
+    np.testing.assert_allclose(step.change * scales, expected[:9], rtol=0, atol=1e-13)
+    np.testing.assert_allclose(root @ root.T, covariance[:9, :9], rtol=0, atol=1e-13)
+    # The step's length is its Mahalanobis distance.
+    squared_length = expected[:9] @ np.linalg.solve(covariance[:9, :9], expected[:9])
+    assert step.length**2 == pytest.approx(squared_length, rel=1e-12)
     for factor, own in zip(factors, places, strict=True):
         inherited = factor.following(step.covariance_root)[: len(factor.local_rows)]
         root = np.hstack([factor.local_covariance_root(), inherited])
-        np.testing.assert_allclose(factor.local_change(step.change), expected[own], atol=1e-9)
-        np.testing.assert_allclose(root @ root.T, covariance[np.ix_(own, own)], atol=1e-8)
+        np.testing.assert_allclose(
+            factor.local_change(step.change), expected[own], rtol=0, atol=1e-12
+        )
+        np.testing.assert_allclose(root @ root.T, covariance[np.ix_(own, own)], rtol=0, atol=1e-12)
     assert sum(factor.cost for factor in factors) == pytest.approx(np.sum(dense[:, -1] ** 2))
 
 

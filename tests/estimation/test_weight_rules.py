@@ -40,10 +40,13 @@ def judged(distances, rule, width=1, kept_before=None, missed=None):
     return scale, factors[::width].tolist()
 
 
-def test_hubers_estimate_of_a_mean():
+# With the stated sigmas kept, a factor on the estimated ones must do nothing.
+@pytest.mark.parametrize("rms_factor", [1, 3])
+def test_hubers_estimate_of_a_mean(rms_factor):
     # Five inliers that sum to zero, and one outlier that pulls with k: so 5 * mean = k.
     observed = [-1, -0.5, 0, 0.5, 1, 10]
-    weights, (mean,), step = settled(one_block(np.ones((6, 1)), observed, Weighting(huber=1.5)))
+    rule = Weighting(huber=1.5, rms_factor=rms_factor)
+    weights, (mean,), step = settled(one_block(np.ones((6, 1)), observed, rule))
     assert mean == pytest.approx(0.3, rel=1e-12)
     assert weights.robust == pytest.approx([1, 1, 1, 1, 1, 1.5 / 9.7], rel=1e-12)
     assert step.covariance_root[0, 0] ** 2 == pytest.approx(1 / (5 + 1.5 / 9.7), rel=1e-12)

@@ -51,7 +51,9 @@ def test_horizons_header_and_units(tmp_path):
     (tmp_path / "states").write_text(HORIZONS.replace("KM-S", "AU-D"))
     (table,) = read_horizons(tmp_path / "states", None)
     assert (table.target, table.center, table.frame) == ("606", "6", "ECLIPJ2000")
-    assert table.values[1, [0, 3]] == pytest.approx([4 * 149597870.7, 149597870.7 / 86400])
+    assert table.values[1, [0, 3]] == pytest.approx(
+        [4 * 149597870.7, 149597870.7 / 86400], rel=1e-15
+    )
 
 
 @pytest.mark.parametrize(
@@ -110,7 +112,7 @@ def test_xml_oem(real_data, tmp_path):
     (tmp_path / "a.xml").write_text(text.replace("<oem ", '<oem xmlns="urn:ccsds" '))
     (table,) = read_oem(tmp_path / "a.xml", None)
     assert table.values[3].tolist() == [-3881.0, 564.0, -682.8, -3.29, -3.67, 1.64]
-    assert table.times.et[1] - table.times.et[0] == pytest.approx(60)
+    assert table.times.et[1] - table.times.et[0] == pytest.approx(60, abs=1e-6)
 
 
 def test_meta_kernel(tmp_path):

@@ -58,7 +58,7 @@ def test_one_way_doppler_of_an_odf_is_at_sky_frequency(real_data):
     track = next(
         t for t in read_odf(real_data / "odf/odf07155.odf").tracks if not t.channel.transmitter
     )
-    assert track.channel.oscillator_hz == pytest.approx(2299812417 * 880 / 240)
+    assert track.channel.oscillator_hz == pytest.approx(2299812417 * 880 / 240, rel=1e-15)
     assert abs(track.values[0] / track.channel.oscillator_hz - 1) < 1e-4
 
 

@@ -78,8 +78,8 @@ def test_boresight_range_against_spices_intercept(
     errors = 1e3 * np.abs(found.values[:, 0] - expected)[~found.missed]
     record_property("worst_m_and_counts", (errors.max(), len(errors), int(found.missed.sum())))
     assert len(errors) > 100
-    assert errors.max() < 1
-    assert found.missed[np.isnan(expected)].all()
+    assert errors.max() < 1e-3
+    assert found.missed.tolist() == np.isnan(expected).tolist()
 
 
 @pytest.mark.parametrize("pointing", ["nadir", "ck"])
@@ -121,7 +121,7 @@ def test_every_partial_against_finite_differences(pointing, pointed, real_data, 
             lambda at: predict(at).values[hit], values, parameter.name, step
         )
         error = np.abs(found.partials[hit, :, arc.columns.index(parameter.name)] - expected).max()
-        assert error < 1e-4 * np.abs(expected).max() + 1e-7 / step, parameter.name
+        assert error < 1e-5 * np.abs(expected).max() + 3e-8 / step, parameter.name
 
 
 def test_heights_are_those_of_the_grid(real_data, tmp_path):
@@ -151,7 +151,7 @@ def test_a_moons_own_offset_moves_as_a_changed_orbit_does(tmp_path):
     here, there = (
         arc_geometry(problem, arc, at, False).states("titan", seconds) for at in (local, whole)
     )
-    assert np.abs(here - there)[:, :3].max() < 1e-5
+    assert np.abs(here - there)[:, :3].max() < 1e-6
 
 
 def test_simulated_files_give_the_same_fit_and_misses_are_flagged(
@@ -172,7 +172,7 @@ def test_simulated_files_give_the_same_fit_and_misses_are_flagged(
     assert np.isnan(rows.residual[48]) and rows.robust_weight[48] == 0
     assert np.nanstd(rows.residual) == pytest.approx(50, rel=0.15)
     track = np.loadtxt(lines[2:40], delimiter=",")[:, 3:5]
-    assert np.abs(rows.footprint.values[:38] - track).max() < 0.01
+    assert np.abs(rows.footprint.values[:38] - track).max() < 0.003
     assert "1 of its rays miss" in (tmp_path / "out/report.html").read_text()
 
 
@@ -192,9 +192,10 @@ def test_titan_from_a_spacecraft_that_is_fixed_to_an_spk(solve_text, simulate_te
     settings["parameters.T43.titan.offset.velocity"] = {"sigma": "5 m/s"}
     arc = solve_text(T43, settings).summary["arcs"]["T43"]
     assert arc["series"][0]["prefit_rms"] > 1000 > 60 > arc["series"][0]["rms"]
+    assert len(arc["parameters"]) == 6
     assert all(abs(p["value"]) < 3 * p["sigma"] for p in arc["parameters"].values())
     nearest = source.summary["arcs"]["T43"]["closest_approach"]["altitude_km"]
-    assert arc["closest_approach"]["altitude_km"] == pytest.approx(nearest, abs=0.05)
+    assert arc["closest_approach"]["altitude_km"] == pytest.approx(nearest, abs=0.02)
 
 
 def test_an_abdr_summary_with_the_states_and_axes_of_its_bursts(real_data, solve_text, tmp_path):
@@ -252,7 +253,10 @@ def test_the_thesis_flybys_one_by_one_and_together(client, tmp_path, record_prop
         assert np.abs(errors).max() < 4
         sizes.append(np.median([e["sigma"][:3] for e in run["mappings"]["titan"]], axis=0))
     record_property("median_rtn_km", sizes)
-    assert np.all(sizes[1] > 10 * sizes[0])
+    assert np.all(sizes[1] > 500 * sizes[0])
     assert "In per_flyby it is" in (tmp_path / "report.html").read_text()
-    correlation = multiarc.Solution(tmp_path / "alternatives/per_flyby").arc("T13").correlation
-    assert np.diag(correlation) == pytest.approx(1)
+    arc = multiarc.Solution(tmp_path / "alternatives/per_flyby").arc("T13")
+    factor = arc.factor.values[:-1, :-1]
+    covariance = np.linalg.inv(factor) @ np.linalg.inv(factor).T
+    sigma = np.sqrt(np.diag(covariance))
+    assert arc.correlation.values == pytest.approx(covariance / np.outer(sigma, sigma), abs=1e-9)

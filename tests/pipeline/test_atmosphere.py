@@ -28,11 +28,11 @@ def test_t107_recovers_the_papers_densities(client, tmp_path, record_property):
     assert found.truth.values[[0, 7]].tolist() == [4.28e-10, 3.48e-11]
     assert np.abs((found.value - found.truth) / found.sigma).max() < 3
     assert np.abs(np.log(found.sigma / PAPER_SIGMAS)).max() < np.log(3)
-    assert arc["peak_accelerations_km_s2"]["titan drag"] == pytest.approx(1.5e-7, rel=0.15)
+    assert arc["peak_accelerations_km_s2"]["titan drag"] == pytest.approx(1.5e-7, rel=0.1)
     assert arc["closest_approach"]["altitude_km"] == pytest.approx(980.1, abs=0.2)
     budget = solution.summary["error_budget"]["titan.atmosphere.inbound0"]
     assert next(iter(budget)) == "cassini.drag_scale"
-    assert budget["cassini.drag_scale"] / float(found.value[0]) == pytest.approx(0.105, rel=0.01)
+    assert budget["cassini.drag_scale"] / float(found.value[0]) == pytest.approx(0.105, rel=0.0012)
     # Ten minutes around each wheel event are cut, in two bands, a light time later.
     seconds = solution.residuals("T107").seconds.values
     gaps = np.flatnonzero((np.diff(seconds) > 600) & (np.diff(seconds) < 604))
@@ -89,7 +89,7 @@ def test_a_table_with_a_scale(solve_text, real_data):
     settings |= {"parameters.titan.atmosphere.scale": "solve"}
     solution = solve_text(LOW_FLYBYS, settings | {"simulation.truth.titan.atmosphere.scale": 2})
     scale = solution.summary["parameters"]["titan.atmosphere.scale"]
-    assert abs(scale["value"] - 2) < 3 * scale["sigma"] < 0.5
+    assert abs(scale["value"] - 2) < 3 * scale["sigma"] < 0.004
     curve = solution.atmospheres.isel(profile=0, point=-1)
     assert (curve.altitude_km, 1e15 * curve.truth) == pytest.approx((2200, 2 * 8.59048))
 
@@ -108,7 +108,7 @@ def test_automatic_layers_each_take_ten_noises_of_delta_v(tmp_path):
     )
     altitudes = np.linalg.norm(points.relative_to(drag.index)[0], axis=1) - 2575
     assert bases[0] == pytest.approx(973.3, abs=0.3)
-    assert np.diff(np.interp(bases, altitudes, lost)) == pytest.approx(3, rel=0.03)
+    assert np.diff(np.interp(bases, altitudes, lost)) == pytest.approx(3, rel=0.01)
     assert 3 <= lost[-1] - np.interp(bases[-1], altitudes, lost) < 6
 
 
@@ -146,7 +146,7 @@ def test_thrust_acts_along_the_axes_of_a_ck(form, real_data, tmp_path):
         for scale in (1.5, 0.0)
     )
     gained = coasting.states("cassini", before) - thrusting.states("cassini", before)
-    assert 1e6 * gained[0, 3:] == pytest.approx(expected, abs=0.01)
+    assert 1e6 * gained[0, 3:] == pytest.approx(expected, abs=0.003)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_bad_input_is_named_and_leaves_the_earlier_result(
 
 
 def test_a_failed_run_leaves_no_new_folder(solve_text, tmp_path):
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="undetermined"):
         solve_text(SMALL_RUN, TOO_LITTLE, out=tmp_path / "new/deeper")
     assert not (tmp_path / "new").exists()
 

@@ -108,8 +108,8 @@ def test_each_reader_leads_back_to_the_orbit_that_was_exported(kind, source, sol
     settings = {"data.flight": written(kind, source, tmp_path), "estimator.tolerance": 0.01}
     solution = solve_text(REFIT, settings)
     apart = (solution.parameters.value - source.parameters.value) / solution.parameters.sigma
-    assert np.abs(apart).max() < 0.02
-    assert solution.summary["weighted_rms"] < 0.01
+    assert np.abs(apart).max() < 0.01
+    assert solution.summary["weighted_rms"] < 0.002
     unused = {"repeated": 1} if kind == "csv" else {}
     assert solution.summary["data"]["flight"] == {"used": 51, "unused": unused}
 
@@ -135,7 +135,7 @@ def test_moons_may_be_fixed_to_the_ephemeris_of_an_earlier_run(source, solve_tex
     settings |= {"kernels": "source/ephemeris.bsp", "remove": "parameters.titan.state"}
     settings |= {"bodies.titan.orbit": "spk", "bodies.saturn.orbit": "spk"}
     found = solve_text(REFIT, settings).summary["parameters"]["titan.gm"]["value"]
-    assert found == pytest.approx(source.summary["parameters"]["titan.gm"]["value"], abs=1e-4)
+    assert found == pytest.approx(source.summary["parameters"]["titan.gm"]["value"], abs=1.5e-5)
 
 
 @pytest.mark.parametrize(

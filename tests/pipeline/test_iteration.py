@@ -138,6 +138,16 @@ def test_a_step_is_halved_six_times_and_then_the_run_gives_up(iterate):
     assert summary["parameters"]["push.p"]["value"] == 64
 
 
+def test_an_arcs_own_step_is_halved_with_the_globals(iterate):
+    # A start that is 1 km too high, which the mean of the positions fixes to 0.1 km / sqrt(n).
+    settings = {"parameters.coast.cassini.z": {"role": "solve", "value": "1 km"}}
+    settings["estimator.max_iterations"] = 4
+    with pytest.warns(RuntimeWarning, match="Not converged"):
+        summary = iterate(lambda p: p, 1, lambda p: 100 * (p < 0.99), settings)
+    expected = 10 * np.sqrt(len(SECONDS)) * np.array([1, 0, 1 / 2, 3 / 4])
+    assert column(summary, "step_length") == pytest.approx(expected, abs=1e-3)
+
+
 ESTIMATED = {"data.flight.estimate_scale": True}
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import spiceypy
-from support import arc_geometry, central_difference, difference_step, problem_from
+from support import arc_geometry, central_difference, difference_step, problem_from, sigmas_between
 
 import multiarc
-from multiarc.measurements.landmarks import sight
+from multiarc.measurements.landmarks import sight, whiteners
 from multiarc.pipeline.build import build_problem
 from multiarc.pipeline.run_file import load_run
 
@@ -31,9 +31,9 @@ def state_sigmas(run):
 def test_t8_reproduces_parks_tables(client, tmp_path):
     solution = multiarc.covariance("t8", out=tmp_path, client=client)
     summary, others = solution.summary, solution.summary["alternatives"]
-    assert state_sigmas(summary) == pytest.approx(BASELINE, rel=0.005)
+    assert state_sigmas(summary) == pytest.approx(BASELINE, rel=0.002)
     for name, row in TABLE_2.items():
-        assert state_sigmas(others[name]) == pytest.approx(row, rel=0.005)
+        assert state_sigmas(others[name]) == pytest.approx(row, rel=0.002)
     assert state_sigmas(others["case_1"]) == pytest.approx(CASE_1, rel=0.15)
     assert np.all(state_sigmas(others["case_2"]) < state_sigmas(others["case_1"]))
     priors = solution.landmarks("sar").prior_sigma_km.values.T.copy()
@@ -43,11 +43,11 @@ def test_t8_reproduces_parks_tables(client, tmp_path):
     # His Figure 7: the sigmas only fall, and pause at the first pass's until the second.
     history = np.array([state_sigmas(entry) for entry in summary["cutoffs"]])
     assert np.all(np.diff(history, axis=0) < 1e-9)
-    assert history[9] == pytest.approx(TABLE_2["altimetry_1"], rel=0.005)
+    assert history[9] == pytest.approx(TABLE_2["altimetry_1"], rel=0.002)
     assert history[-1] == pytest.approx(state_sigmas(summary))
 
 
-@pytest.mark.parametrize(("radial_sigma", "least_gain"), [("1 km", 1), ("50 km", 4)])
+@pytest.mark.parametrize(("radial_sigma", "least_gain"), [("1 km", 1.04), ("50 km", 7)])
 def test_a_longer_wait_between_beams_fixes_a_landmark_better(
     radial_sigma, least_gain, client, tmp_path, record_property
 ):
@@ -65,7 +65,7 @@ def test_a_longer_wait_between_beams_fixes_a_landmark_better(
         sigmas.append(solution.landmarks("sar").sigma_km.values[0])
     record_property("sigmas_km", np.round(sigmas, 4).tolist())
     assert np.all(np.diff(sigmas, axis=0) < 0)
-    assert sigmas[0][2] > least_gain * sigmas[2][2]
+    assert sigmas[0][2] > least_gain * sigmas[-1][2]
 
 
 def test_titans_rotation_from_the_real_tie_points(real_data, client, tmp_path, record_property):
@@ -85,8 +85,8 @@ def test_titans_rotation_from_the_real_tie_points(real_data, client, tmp_path, r
     )
     assert np.median(np.abs(solution.landmarks("tiepoints").prefit_mismatch_km - theirs)) < 0.02
     assert summary["landmarks"]["tiepoints"]["mismatch_rms_km"] < 2.1
-    assert fitted.value.sel(parameter="titan.spin_rate") == pytest.approx(22.57693, abs=1e-4)
-    assert extended["held_out_mismatch_rms_km"] < 1.65
+    assert fitted.value.sel(parameter="titan.spin_rate") == pytest.approx(22.57693, abs=4e-5)
+    assert extended["held_out_mismatch_rms_km"] < 1.4
 
     settings = {
         "remove": "alternatives",
@@ -162,6 +162,7 @@ def test_every_partial_of_a_sighting_against_finite_differences(schedule, tmp_pa
         return by_state @ partials if with_partials else found
 
     partials = computed(values, True)
+    assert len(arc.columns) > 12
     for parameter in (*arc.locals.parameters, *problem.globals.parameters):
         if parameter.name in arc.columns:
             step = difference_step(parameter, values[parameter.name]) * (
@@ -172,6 +173,30 @@ def test_every_partial_of_a_sighting_against_finite_differences(schedule, tmp_pa
             assert np.all(
                 error < 2e-5 * np.abs(expected).max(axis=0) + np.array([1e-8, 1e-11]) / step
             ), parameter.name
+
+
+def test_a_sightings_weight_holds_the_error_of_picking_it_on_the_ground():
+    # From 400 km up and 300 km west of the point, flying north at 5 km/s. A step east lengthens
+    # the 500 km range by 3/5 of itself, and a step north changes its rate by -5/500 per second.
+    state, point = np.array([[2975.0, -300, 0, 0, 0, 5]]), np.array([[2575.0, 0, 0]])
+    (whitener,) = whiteners(state, point, np.array([0.09, 0.0015]), 0.2)
+    # So the sigmas are hypot(0.09, 0.12) km and hypot(0.0015, 0.002) km/s.
+    assert whitener * [0.15, 0.0025] == pytest.approx(np.eye(2), abs=1e-12)
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_scale_of_ten_is_the_same_as_ten_times_the_sigmas(
+    schedule, simulate_text, solve_text, tmp_path
+):
+    simulate_text(TIED)
+    common = {"remove": ["simulation", "altimetry", "landmarks.sar.schedule"]}
+    common |= {"landmarks.sar.files": "files/sar.csv", "estimator.tolerance": 1e-3}
+    stated = {"range_sigma": "300 m", "doppler_sigma": "300 mm/s", "ground_sigma": "2 km"}
+    expected = solve_text(TIED, common | {"landmarks.sar": stated}, out=tmp_path / "stated")
+    found = solve_text(TIED, common | {"landmarks.sar": {"estimate_scale": True, "min_scale": 10}})
+    assert sigmas_between(found, expected) < 3e-3
+    ours, theirs = found.landmarks("sar"), expected.landmarks("sar")
+    assert np.abs((ours.position_km - theirs.position_km) / theirs.sigma_km).max() < 3e-3
 
 
 def test_eliminating_the_landmarks_equals_one_dense_solve(schedule, solve_text, tmp_path):
@@ -221,15 +246,15 @@ def test_eliminating_the_landmarks_equals_one_dense_solve(schedule, solve_text, 
     wider = np.hypot(
         sigma, np.linalg.norm(inverse @ dense[:, count:-1] * list(considered.values()), axis=1)
     )
-    assert np.abs(inverse @ dense[:, -1] / sigma).max() < 2e-3
+    assert np.abs(inverse @ dense[:, -1] / sigma).max() < 1e-4
     found = solution.summary["parameters"] | {
         n: p for a in solution.summary["arcs"].values() for n, p in a["parameters"].items()
     }
     for key, expected in (("sigma", sigma), ("consider_sigma", wider)):
         np.testing.assert_allclose(
-            [found[name][key] for name in names], expected[: len(names)], rtol=1e-6
+            [found[name][key] for name in names], expected[: len(names)], rtol=1e-10
         )
-    np.testing.assert_allclose(stored.sigma_km.values.ravel(), sigma[len(names) :], rtol=1e-6)
+    np.testing.assert_allclose(stored.sigma_km.values.ravel(), sigma[len(names) :], rtol=1e-10)
     assert np.max(wider / sigma) > 1.1
     assert max(abs(p["value"] - p["truth"]) / p["consider_sigma"] for p in found.values()) < 3.5
     assert np.abs((stored.position_km - stored.truth_km) / stored.sigma_km).max() < 5

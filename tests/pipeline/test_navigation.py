@@ -79,8 +79,8 @@ def test_a_burn_against_an_integration_of_the_mass(tmp_path):
     coast = solve_ivp(derivative, (burn.t[-1], start + 3600), burn.y[:, -1], args=(0,), **options)
     assert burn.y[6, -1] < 2900
     ours = geometry.states("cassini", coast.t[-1:])[0]
-    assert ours[:3] == pytest.approx(coast.y[:3, -1], abs=1e-6)
-    assert ours[3:] == pytest.approx(coast.y[3:6, -1], abs=1e-10)
+    assert ours[:3] == pytest.approx(coast.y[:3, -1], abs=1e-8)
+    assert ours[3:] == pytest.approx(coast.y[3:6, -1], abs=1e-12)
 
 
 def test_a_release_conserves_momentum(tmp_path):
@@ -91,7 +91,7 @@ def test_a_release_conserves_momentum(tmp_path):
     orbiter = 3000 * np.exp(-12 / (30 * 9.80665)) - 300
     assert probe[:3] == pytest.approx(after[:3], abs=1e-9)
     assert (after - before)[3:] == pytest.approx([15e-6, -34e-6, 2e-6], abs=1e-11)
-    assert 300 * (probe - before)[3:] == pytest.approx(-orbiter * (after - before)[3:], abs=1e-7)
+    assert 300 * (probe - before)[3:] == pytest.approx(-orbiter * (after - before)[3:], abs=2e-8)
 
 
 def test_partials_of_the_entry_the_relay_and_the_encounter(tmp_path):
@@ -145,13 +145,13 @@ def test_the_entry_and_the_exported_trajectories(solve_text):
         state = spiceypy.spkgeo(-150, et, "J2000", 606)[0]
         assert near == pytest.approx(et, abs=1e-3)
         assert entry["flight_path_angle_deg"] == pytest.approx(
-            90 - np.degrees(spiceypy.vsep(state[:3], state[3:])), abs=1e-6
+            90 - np.degrees(spiceypy.vsep(state[:3], state[3:])), abs=1e-8
         )
         for craft, number in (("probe", -150), ("cassini", -82)):
             path = solution.folder / f"oem/T87-{craft}.oem"
             for table in read_oem(path, None):
                 expected = [spiceypy.spkgeo(number, t, "J2000", 6)[0] for t in table.times.et]
-                assert table.values == pytest.approx(np.array(expected), abs=2e-6)
+                assert table.values == pytest.approx(np.array(expected), abs=7e-7)
     lines = path.read_text().split("COVARIANCE_STOP")[-2].strip().splitlines()[-6:]
     sigmas = np.sqrt([float(line.split()[-1]) for line in lines])
     assert sigmas == pytest.approx(solution.summary["mappings"]["m"][0]["sigma"], rel=1e-6)
@@ -168,7 +168,8 @@ def test_simulated_files_give_the_same_solution(solve_text, simulate_text):
     settings["remove"] = ["simulation", "pictures.opnav.shots", "data.flight.every"]
     again = solve_text(NAVIGATION, settings)
     assert again.summary["simulated"]
-    assert again.parameters.sigma.values == pytest.approx(sigmas, rel=1e-2)
+    assert again.parameters.sigma.values == pytest.approx(sigmas, rel=3e-5, abs=0)
+    assert again.summary["arcs"]["T87"]["residuals"].keys() == fits.keys()
     for kind, found in again.summary["arcs"]["T87"]["residuals"].items():
         assert found["count"] == fits[kind]["count"]
         assert found["rms"] == pytest.approx(fits[kind]["rms"], rel=0.5)
@@ -208,8 +209,8 @@ def test_joined_arcs_equal_a_dense_solve_of_their_differences(three_arcs, solve_
         solution.parameters.sigma.sel(parameter="titan.gm"),
         *(s for a in arcs for s in a.value_sigma[:6]),
     ]
-    assert sigma == pytest.approx(np.array(ours), rel=1e-6)
-    assert np.abs(root @ dense[:, -1] / sigma).max() < 2e-3
+    assert sigma == pytest.approx(np.array(ours), rel=1e-10, abs=0)
+    assert np.abs(root @ dense[:, -1] / sigma).max() < 1e-5
 
 
 def test_joined_arcs_approach_the_single_arc(three_arcs, solve_text, record_property):
@@ -223,7 +224,8 @@ def test_joined_arcs_approach_the_single_arc(three_arcs, solve_text, record_prop
         gaps.append([abs(found[key] - single[key]) / single["sigma"] for key in ("value", "sigma")])
     record_property("gaps_in_sigmas", gaps)
     assert np.all(np.diff(gaps, axis=0) < 0)
-    assert max(gaps[-1]) < 1e-3 < min(gaps[0])
+    assert max(gaps[-1]) < 1e-5
+    assert min(gaps[0]) > 1
 
 
 @pytest.mark.slow
@@ -231,22 +233,22 @@ def test_the_real_huygens_arc(real_data, client, tmp_path):
     solution = multiarc.solve("huygens", data=real_data, out=tmp_path, client=client)
     arc = solution.summary["arcs"]["huygens"]
     assert solution.converged
-    for name, aim, reach in (("TB", (2823.59, -2888.05), 1), ("TC", (-60298.57, -17861.23), 10)):
+    for name, aim, reach in (("TB", (2823.59, -2888.05), 0.5), ("TC", (-60298.57, -17861.23), 10)):
         found = arc["encounters"][name]
         assert np.hypot(found["b_dot_t_km"] - aim[0], found["b_dot_r_km"] - aim[1]) < reach
     late = parse_time(arc["encounters"]["TB"]["tdb"] + " TDB") - parse_time(
         "2004-12-13T11:39:19.5 TDB"
     )
-    assert abs(late) < 0.3
+    assert abs(late) < 0.2
     burns = {"OTM008": (11928.6, 299.29, -78.60), "OTM010": (23793.4, 200.08, 7.63)}
     value = {name[16:]: entry["value"] for name, entry in arc["parameters"].items()}
     for name, (size, *angles) in burns.items():
-        assert 1e6 * value[f"{name}.magnitude"] == pytest.approx(size, rel=0.003)
-        assert [value[f"{name}.ra"], value[f"{name}.dec"]] == pytest.approx(angles, abs=0.3)
-    assert 1e6 * value["OTM010a.magnitude"] == pytest.approx(138.8, abs=5)
+        assert 1e6 * value[f"{name}.magnitude"] == pytest.approx(size, rel=0.002)
+        assert [value[f"{name}.ra"], value[f"{name}.dec"]] == pytest.approx(angles, abs=0.25)
+    assert 1e6 * value["OTM010a.magnitude"] == pytest.approx(138.8, abs=0.7)
     entry = arc["releases"]["huygens"]["entry"]
     assert entry["flight_path_angle_deg"] == pytest.approx(-65.4, abs=1.5)
-    assert 0.1 < entry["sigma"]["flight_path_angle_deg"] < 1
+    assert 0.3 < entry["sigma"]["flight_path_angle_deg"] < 0.7
 
 
 def test_t22_at_the_lectures_cutoffs(client, tmp_path):
@@ -274,7 +276,7 @@ def test_the_simulated_huygens_arc(client, tmp_path, record_property):
     runs = (summary, summary["alternatives"]["no_probe_pictures"])
     entries = [run["arcs"]["huygens"]["releases"]["huygens"]["entry"] for run in runs]
     seen, unseen = (entry["consider_sigma"]["flight_path_angle_deg"] for entry in entries)
-    assert seen < 0.8 * unseen
+    assert seen < 0.25 * unseen
 
 
 def test_one_file_in_two_data_sets_is_refused(simulate_text, solve_text):

@@ -39,9 +39,9 @@ def test_the_tour_finds_jpls_titan(tour, real_data, record_property):
     assert not tour.summary["simulated"]
     errors = metres_from_reference(tour, real_data)
     record_property("rms_and_worst_m", (rms(errors), errors.max()))
-    assert rms(errors) < 150
-    assert errors.max() < 400
-    assert tour.summary["parameters"]["titan.gm"]["value"] == pytest.approx(8978.137, abs=0.05)
+    assert rms(errors) < 100
+    assert errors.max() < 200
+    assert tour.summary["parameters"]["titan.gm"]["value"] == pytest.approx(8978.137, abs=0.03)
     assert np.isnan(tour.parameters.prior_sigma.sel(parameter="titan.gm"))
 
 
@@ -50,11 +50,11 @@ def test_the_tour_fits_every_flyby(tour, real_data):
         flybys = list(csv.DictReader(file))
     arcs = [tour.summary["arcs"][flyby["flyby"]] for flyby in flybys]
     assert len(arcs) == 127
-    assert statistics.median(arc["residuals"]["position"]["rms"] for arc in arcs) < 10
+    assert statistics.median(arc["residuals"]["position"]["rms"] for arc in arcs) < 2
     for flyby, arc in zip(flybys, arcs, strict=True):
         found = arc["closest_approach"]
         late = parse_time(f"{found['utc']}Z") - parse_time(f"{flyby['closest_approach_utc']}Z")
-        assert abs(late) < 0.5
+        assert abs(late) < 0.15
         assert found["altitude_km"] == pytest.approx(float(flyby["altitude_km"]), abs=0.3)
         (scale,) = arc["process_scales"].values()
         assert (scale > 1.5) == (float(flyby["fit_rms_m"]) > 0.5)
@@ -62,14 +62,16 @@ def test_the_tour_fits_every_flyby(tour, real_data):
 
 def test_the_b_plane_of_tb_is_the_published_one(tour):
     found = tour.summary["arcs"]["TB"]["closest_approach"]
-    assert (found["b_dot_t_km"], found["b_dot_r_km"]) == pytest.approx((2823.59, -2888.05), abs=0.2)
+    assert (found["b_dot_t_km"], found["b_dot_r_km"]) == pytest.approx(
+        (2823.59, -2888.05), abs=0.12
+    )
 
 
 def test_the_built_in_orbits_are_the_tours(tour, solve_text):
     built_in = solve_text('extends = "altimetry-states"\nparameters."titan.state" = "fixed"')
     times = np.linspace(1.6e8, 2.5e8, 50)
     apart = [titan_at(solution.folder / "ephemeris.bsp", times) for solution in (tour, built_in)]
-    assert np.abs(apart[0] - apart[1]).max() < 0.005
+    assert np.abs(apart[0] - apart[1]).max() < 1e-4
 
 
 def test_the_dynamics_follow_the_reference_table(solve_text, real_data, record_property):
@@ -88,7 +90,7 @@ def test_the_dynamics_follow_the_reference_table(solve_text, real_data, record_p
     solution = solve_text(text, data=real_data)
     record_property("rms_m", rms(metres_from_reference(solution, real_data)))
     assert solution.converged
-    assert rms(metres_from_reference(solution, real_data)) < 30
+    assert rms(metres_from_reference(solution, real_data)) < 7
 
 
 def test_the_navigation_spk_example_of_the_docs(solve_text, real_data, record_property):
@@ -99,9 +101,9 @@ def test_the_navigation_spk_example_of_the_docs(solve_text, real_data, record_pr
     record_property(
         "titan", (summary["parameters"]["titan.gm"], summary["orbits"], arc["closest_approach"])
     )
-    assert arc["residuals"]["position"]["rms"] < 1
+    assert arc["residuals"]["position"]["rms"] < 0.12
     assert arc["closest_approach"]["altitude_km"] == pytest.approx(1978.24, abs=0.3)
-    assert summary["parameters"]["titan.gm"]["value"] == pytest.approx(8978.137, abs=0.05)
+    assert summary["parameters"]["titan.gm"]["value"] == pytest.approx(8978.137, abs=0.005)
 
 
 def test_the_altimetry_states_are_far_worse_than_their_sigmas(client, tmp_path):
@@ -109,9 +111,9 @@ def test_the_altimetry_states_are_far_worse_than_their_sigmas(client, tmp_path):
     (arc,) = summary["arcs"].values()
     assert summary["converged"]
     assert [series["count"] for series in arc["series"]] == [14, 14]
-    assert all(5 < series["sigma_scale"] < 15 for series in arc["series"])
+    assert all(8 < series["sigma_scale"] < 9 for series in arc["series"])
     # The worst of them is 176 sigmas from JPL's Titan.
-    assert max(s["worst_in_stated_sigmas"] for s in arc["series"]) == pytest.approx(176, abs=10)
+    assert max(s["worst_in_stated_sigmas"] for s in arc["series"]) == pytest.approx(176, abs=1.5)
     assert (
         summary["orbits"]["titan"]["change_rms_m"] < 3 * summary["orbits"]["titan"]["sigma_rms_m"]
     )

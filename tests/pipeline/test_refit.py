@@ -53,10 +53,10 @@ def test_a_refit_agrees_with_a_full_solve(drop, settings, original, solve_text, 
     before = contents(original.folder)
     refit = multiarc.refit(original.folder, out=tmp_path / "refit", drop=drop, settings=settings)
     full = solve_text(SMALL_RUN, TIGHT | settings | {"flybys.exclude": drop})
-    assert sigmas_between(refit, full) < 0.01
-    if "consider_sigma" in full.parameters:
+    assert sigmas_between(refit, full) < 3e-5
+    if "consider" in settings.values():
         np.testing.assert_allclose(
-            refit.parameters.consider_sigma, full.parameters.consider_sigma, rtol=1e-3
+            refit.parameters.consider_sigma, full.parameters.consider_sigma, rtol=1.5e-5
         )
     assert contents(original.folder) == before
 
@@ -66,7 +66,7 @@ def test_a_new_flyby_is_the_only_one_computed(original, solve_text, client, tmp_
     refit = multiarc.refit(fewer.folder, add="T90", client=client)
     assert refit.folder == tmp_path / "out-refit"
     assert refit.summary["refit"]["added"] == ["T90"]
-    assert sigmas_between(refit, original) < 0.01
+    assert sigmas_between(refit, original) < 2e-4
 
 
 def test_a_pull_is_what_dropping_the_flyby_does(original, tmp_path):
@@ -75,7 +75,7 @@ def test_a_pull_is_what_dropping_the_flyby_does(original, tmp_path):
     expected = (whole.parameters.value - without.value) / whole.parameters.sigma
     pulls = whole.summary["jackknife"]["pulls"]
     assert len(pulls) == 6
-    np.testing.assert_allclose(list(pulls["T89"].values()), expected, atol=1e-3)
+    np.testing.assert_allclose(list(pulls["T89"].values()), expected, atol=1e-6)
 
 
 def test_a_long_step_brings_a_warning(solve_text):

@@ -46,16 +46,16 @@ def test_the_reduction_equals_one_dense_solve_of_the_stored_partials(solve_text,
     count, factor = shared.sizes["parameter"], shared.factor.values
     reduced = solve_triangular(factor[:-1, :-1], factor[:-1, -1])
     assert np.abs(step / sigma).max() > 100
-    assert np.abs((reduced - step[:count]) / sigma[:count]).max() < 1e-6
+    assert np.abs((reduced - step[:count]) / sigma[:count]).max() < 1e-9
     difference = shared.covariance.values - root[:count] @ root[:count].T
-    assert np.abs(difference / np.outer(sigma[:count], sigma[:count])).max() < 1e-6
+    assert np.abs(difference / np.outer(sigma[:count], sigma[:count])).max() < 1e-9
     for arc in arcs:
         own, rows = arc.attrs["local_count"], arc.factor.values
         places = [names.index(name) for name in arc.parameter.values]
         target = rows[:own, -1] - rows[:own, own:-1] @ reduced[places[own:]]
         local = solve_triangular(rows[:own, :own], target)
-        assert np.all(np.abs(local - step[places[:own]]) < 1e-6 * sigma[places[:own]])
-        np.testing.assert_allclose(arc.value_sigma, sigma[places], rtol=1e-6)
+        assert np.all(np.abs(local - step[places[:own]]) < 1e-9 * sigma[places[:own]])
+        np.testing.assert_allclose(arc.value_sigma, sigma[places], rtol=1e-9)
 
 
 @pytest.mark.usefixtures("no_report")
@@ -119,7 +119,7 @@ def test_a_consider_sigma_is_what_an_error_of_one_sigma_does(
     added = (considered.consider_covariance - considered.covariance).values
     assert np.abs(shift).max() > 0.1
     expected = added / np.outer(considered.sigma, considered.sigma)
-    assert np.abs(np.outer(shift, shift) - expected).max() < 0.02 * expected.max()
+    assert np.abs(np.outer(shift, shift) - expected).max() < 1e-4 * expected.max()
 
 
 def test_a_wild_start_is_damped_and_ends_at_the_same_solution(solve_text, small_solution):
@@ -132,7 +132,7 @@ def test_a_wild_start_is_damped_and_ends_at_the_same_solution(solve_text, small_
     apart = (
         solution.parameters.value - small_solution.parameters.value
     ) / solution.parameters.sigma
-    assert np.abs(apart).max() < 0.2
+    assert np.abs(apart).max() < 1e-5
 
 
 def test_the_ephemeris_holds_the_solution_for_plain_spice(small_solution, tmp_path):
@@ -146,11 +146,11 @@ def test_the_ephemeris_holds_the_solution_for_plain_spice(small_solution, tmp_pa
         for name, body in [("cassini", -82), ("titan", 606), ("rhea", 605), ("saturn", 699)]:
             read = [spiceypy.spkgeo(body, arc.origin + s, "J2000", 6)[0] for s in seconds]
             error = np.abs(read - geometry.states(name, seconds))
-            assert error[:, :3].max() < (1e-6 if body < 0 else 1e-5), name
-            assert error[:, 3:].max() < 1e-8, name
+            assert error[:, :3].max() < (1e-9 if body < 0 else 3e-6), name
+            assert error[:, 3:].max() < 3e-10, name
         at_epoch = spiceypy.spkgeo(606, problem.system.grid.origin, "J2000", 6)[0]
     fitted = small_solution.parameters.value.sel(parameter=["titan.x", "titan.y", "titan.z"])
-    assert at_epoch[:3] == pytest.approx(fitted.values, abs=1e-5)
+    assert at_epoch[:3] == pytest.approx(fitted.values, abs=1e-7)
 
 
 def test_the_orbits_covariance_starts_from_the_epoch_states(solve_text):
@@ -180,7 +180,7 @@ def test_the_store_opens_with_plain_xarray_and_zarr(small_solution):
     attributes = zarr.open_group(store, mode="r").attrs
     assert (attributes["format"], attributes["simulated"]) == (1, True)
     assert attributes["run"]["system"]["moons"] == ["rhea", "titan"]
-    assert all(len(checksum) == 64 for checksum in attributes["inputs"].values())
+    assert {len(checksum) for checksum in attributes["inputs"].values()} == {64}
     assert sum(path.is_file() for path in (store / "arcs/T89").rglob("*")) <= 30
 
 

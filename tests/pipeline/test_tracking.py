@@ -48,14 +48,14 @@ def test_t11_fits_its_doppler_and_range(fitted, record_property):
     doppler, ranging = arc["residuals"]["doppler"], arc["residuals"]["range"]
     record_property("t11", arc["residuals"])
     assert (fitted["converged"], fitted["simulated"], fitted["warnings"]) == (True, False, [])
-    assert doppler["rms"] < 0.040
-    assert doppler["rejected"] <= 0.02 * doppler["count"]
+    assert doppler["rms"] < 0.02
+    assert doppler["rejected"] <= 3
     assert doppler["count"] > 1250
-    assert ranging["rms"] < 3
+    assert ranging["rms"] < 0.7
     assert ranging["count"] > 60
     late = parse_time(arc["closest_approach"]["utc"] + "Z") - parse_time("2006-02-27T08:25:19Z")
     assert abs(late) < 1
-    assert arc["closest_approach"]["altitude_km"] == pytest.approx(1812.0, abs=0.3)
+    assert arc["closest_approach"]["altitude_km"] == pytest.approx(1812.0, abs=0.1)
 
 
 def test_t11_accounts_for_every_record_and_weights_each_pass_by_its_rms(fitted):
@@ -90,9 +90,9 @@ def test_t11_joins_the_tour_as_the_docs_say(solve_text, real_data):
     # Part of the tour is enough to join them, and much quicker.
     shorter = {"flybys.select": "T3..T24", "remove": ["system.start", "system.stop"]}
     residuals = solve_text(text, shorter, data=real_data).summary["arcs"]["T11"]["residuals"]
-    assert residuals["doppler"]["rms"] < 0.04
+    assert residuals["doppler"]["rms"] < 0.02
     assert residuals["doppler"]["count"] > 1250
-    assert residuals["position"]["rms"] < 10
+    assert residuals["position"]["rms"] < 1.2
 
 
 def test_ten_simulated_flybys_recover_the_field_and_k2(
@@ -117,7 +117,7 @@ def test_ten_simulated_flybys_recover_the_field_and_k2(
     low, high = chi2.interval(0.99, len(squares))
     assert len(squares) == 15
     assert low < squares.sum() < high
-    assert found.sigma.sel(parameter="titan.k2") < 0.1
+    assert found.sigma.sel(parameter="titan.k2") < 0.04
 
 
 def test_files_hold_what_was_simulated(simulate_text, solve_text, tmp_path):
@@ -133,7 +133,7 @@ def test_files_hold_what_was_simulated(simulate_text, solve_text, tmp_path):
     assert set(read.type.values) == {"doppler", "one_way_doppler", "range"}
     for kind in set(read.type.values):
         a, b = (np.sort(rows.residual.values[rows.type == kind]) for rows in (direct, read))
-        np.testing.assert_allclose(a, b, atol=1e-3)
+        np.testing.assert_allclose(a, b, atol=6e-5)
 
 
 def test_the_schedule_leaves_out_what_the_moon_hides(solve_text):
@@ -157,7 +157,7 @@ def test_passes_take_their_own_rms_times_a_factor_at_any_count_time(simulate_tex
     arc = solve_text(GRAVITY_FLYBYS + FROM_FILES, settings).summary["arcs"]["T89"]
     assert arc["residuals"]["doppler"]["rms"] == pytest.approx(0.01, rel=0.06)
     for series in (series for series in arc["series"] if series["type"] == "doppler"):
-        assert 0.02 * series["sigma_scale"] == pytest.approx(3.36 * series["rms"], rel=0.02)
+        assert 0.02 * series["sigma_scale"] == pytest.approx(3.36 * series["rms"], rel=1e-9)
 
 
 @pytest.fixture

@@ -125,7 +125,9 @@ def test_mapped_covariances_match_a_cloud_of_states(solve_text):
         (until.std(), periapsis.std()), rel=0.04
     )
     semi_axes = np.sqrt(np.linalg.eigvalsh(in_plane))
-    assert (sigmas["semi_minor_km"], sigmas["semi_major_km"]) == pytest.approx(semi_axes, rel=1e-3)
+    assert (sigmas["semi_minor_km"], sigmas["semi_major_km"]) == pytest.approx(
+        semi_axes, rel=1.5e-5
+    )
 
 
 LATER = "2013-06-01T00:00:00 TDB"
@@ -161,18 +163,18 @@ def test_a_prior_from_an_earlier_solution_is_its_mapped_covariance(solve_text, c
 
     def check(name, value, root, tolerance):
         (mapped,) = earlier.summary["mappings"][name]
-        assert np.abs((value - mapped["value"]) / mapped["sigma"]).max() < 0.01
+        assert np.abs((value - mapped["value"]) / mapped["sigma"]).max() < 1e-5
         whitened = np.linalg.solve(root, np.linalg.solve(root, mapped["consider_covariance"]).T)
         assert np.linalg.eigvalsh(whitened) == pytest.approx(1, abs=tolerance)
 
     names = [f"titan.{axis}" for axis in ("x", "y", "z", "vx", "vy", "vz")]
     moon = new.parameters.sel(parameter=names, other=names)
-    check("moon", moon.value.values, np.linalg.cholesky(moon.covariance) / 3, 1e-3)
+    check("moon", moon.value.values, np.linalg.cholesky(moon.covariance) / 3, 1e-4)
     check(
         "craft",
         new.arc("T89").value.values[:6],
         new.arc("T89").covariance_root.values[:6, :6],
-        0.02,
+        1e-4,
     )
     gm = earlier.summary["parameters"]["titan.gm"]
     assert new.summary["parameters"]["titan.gm"]["sigma"] == pytest.approx(3 * gm["consider_sigma"])
@@ -218,7 +220,7 @@ def test_a_cutoff_is_the_solution_of_the_data_before_it(client, tmp_path):
         for own in ({"cutoffs.times": time}, {"landmarks.sar.stop": time})
     )
     found, expected = (run["mappings"]["m"][0] for run in (cut["cutoffs"][0], stopped))
-    assert found["consider_sigma"] == pytest.approx(expected["consider_sigma"], rel=1e-3)
+    assert found["consider_sigma"] == pytest.approx(expected["consider_sigma"], rel=1e-9, abs=0)
 
 
 def test_before_any_data_a_density_is_its_prior(solve_text):
