@@ -40,6 +40,20 @@ CORRECTIONS = [
 ]
 # Madrid (DSS-55) sees the flyby itself. Goldstone (DSS-25) and Canberra (DSS-34) follow.
 LONG_T89 = T89 + 'defaults = { start = "-1 h", stop = "14 h" }\n'
+# A spacecraft far from a Saturn with no moons, on any day.
+LONE_ARC = """
+extends = "cassini"
+system.moons = []
+system.epoch = "{day}T12:00:00 TDB"
+remove = "flybys"
+
+[arcs.cruise]
+start = "{day}T16:00:00 TDB"
+stop = "14 h"
+epoch = "0 s"
+center = "barycenter"
+state = ["1e6 km", "2e5 km", "0 km", "-1 km/s", "5 km/s", "2 km/s"]
+"""
 TRACKING = """
 [tracking.dsn]
 files = "dsn.tdm"

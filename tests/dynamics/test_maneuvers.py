@@ -69,6 +69,14 @@ def test_a_burn_follows_the_rocket_equation(earlier_m_s):
         assert not model.acceleration("burn", 7200 + elapsed).any()
 
 
+def test_a_burn_on_the_spacecrafts_axes():
+    burn = BURN | {"axes": "spacecraft"}
+    model = Model(FLYBY, {"defaults": {"mass": "3000 kg", "maneuvers": {"burn": burn}}})
+    with spice_loaded():
+        expected = 40 / 3000 * DIRECTION @ earth_pointed_axes(model.origin + 7200)
+    assert_close(1e3 * model.acceleration("burn", 7200), expected, 3e-12)
+
+
 def test_a_released_probe_takes_the_opposite_momentum():
     arc = {"mass": "3000 kg", "maneuvers": {"push": DELTA_V}}
     arc["releases"] = {"probe": {"maneuver": "push", "mass": "300 kg"}}

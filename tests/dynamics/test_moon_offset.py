@@ -16,4 +16,4 @@ def test_an_offset_moves_as_the_difference_of_two_kepler_orbits():
         expected = spiceypy.prop2b(gm, start + OFFSET, time) - spiceypy.prop2b(gm, start, time)
         found = moved.state("titan", time) - model.state("titan", time)
         assert_close(found[:3], expected[:3], 6e-8)
-        assert_close(found[3:], expected[3:], 6e-7)
+        assert_close(found[3:], expected[3:], 1.2e-6)

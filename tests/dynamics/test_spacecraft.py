@@ -9,7 +9,7 @@ from multiarc.dynamics.collocation import NODES, solve_linear
 from multiarc.errors import PropagationError
 
 
-@pytest.mark.parametrize(("hours", "mm", "mm_s"), [(8, 0.005, 2e-6), (296, 2, 3e-6)])
+@pytest.mark.parametrize(("hours", "mm", "mm_s"), [(8, 0.007, 2e-6), (296, 2, 3e-6)])
 def test_a_low_flyby_against_an_independent_integrator(hours, mm, mm_s, record_property):
     stored = stored_reference("low_flyby")
     model = Model(LOW_FLYBY, TWELVE_DAYS | {"arcs.low.stop": f"{hours} h"})

@@ -18,6 +18,7 @@ def test_every_partial_of_the_bodies_against_finite_differences(
     settings = {f"bodies.{name}.orbit": "spk" for name in fixed}
     settings["system.start"] = "2013-02-15T00:00:00 TDB"
     if fixed:
+        settings["system.moons"] = ["mimas", "rhea", "titan", "iapetus"]
         kernel = request.getfixturevalue("real_data") / "spice/130220AP_SE_13043_13073.bsp"
         settings["kernels"] = str(kernel)
     # Short stretches, so that the partials are chained several times in each direction.
@@ -32,7 +33,7 @@ def test_every_partial_of_the_bodies_against_finite_differences(
 
     columns = tuple(system_parameters(system))
     partials = evaluate(values, columns).partials.values
-    assert len(columns) == 6 * system.moving + 12 + 4 + 4 + 3
+    assert len(columns) == 6 * system.moving + len(system.bodies) + 4 + 4 + 3
     for parameter in problem.globals.parameters:
         name = parameter.name
         step = difference_step(parameter, values[name])

@@ -51,3 +51,13 @@ def test_thrust_is_batched_by_delta_v_and_keeps_its_sum():
     assert edges.tolist() == [1, 4, 6, 7, 10]
     assert accelerations[:, 0] == pytest.approx([0.6, 0, 3, 0.4])
     assert np.diff(edges) @ accelerations == pytest.approx(gains.sum(axis=0))
+
+
+@pytest.mark.parametrize(("batch", "expected"), [("0.05 mm/s", 1e-9), ("0.2 mm/s", 2e-9)])
+def test_a_batch_larger_than_a_firing_evens_it_out_with_the_next(batch, expected):
+    # Two firings of 100 s, which give 0.1 and 0.3 mm/s.
+    rows = [[TIMES[0], 1, 0, 0], [TIMES[1], 3, 0, 0], ["2013-02-17T03:03:20", 0, 0, 0]]
+    header = "epoch_tdb,acceleration_x_um_s2,acceleration_y_um_s2,acceleration_z_um_s2"
+    jets = {"files": "jets.csv", "axes": "J2000", "batch_delta_v": batch}
+    model = Model(FLYBY, {"defaults.thrusters.jets": jets}, {"jets.csv": csv_text(header, rows)})
+    assert_close(model.acceleration("jets", START + 50), [expected, 0, 0], 1e-14)

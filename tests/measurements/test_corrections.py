@@ -22,6 +22,7 @@ from physics_support import (
 from radio_support import (
     CORRECTIONS,
     DRIFTS,
+    LONE_ARC,
     LONG_T89,
     STATIONS,
     TRACKING,
@@ -89,9 +90,9 @@ def assert_adds(model, path_km, within, observables=tuple(PASSES), on_phase=1):
 
 
 @functools.cache
-def legs_and_weights(receiver, transmitter, clock):
+def legs_and_weights(model, receiver, transmitter, clock):
     """A delay on a leg moves the earlier events too, so it counts with a weight of 1 + O(v/c)."""
-    link = Link(flyby(), receiver, transmitter)
+    link = Link(model, receiver, transmitter)
     travel, legs = link.trace(clock)
     found = []
     for leg in legs:
@@ -103,7 +104,7 @@ def legs_and_weights(receiver, transmitter, clock):
 
 def on_each_leg(leg_km):
     def path_km(link, clock):
-        legs = legs_and_weights(link.receiver, link.transmitter, clock)
+        legs = legs_and_weights(link.model, link.receiver, link.transmitter, clock)
         return sum(weight * leg_km(leg) for leg, weight in legs)
 
     return path_km
@@ -150,6 +151,31 @@ def test_the_shapiro_delay_is_the_potential_summed_along_the_ray():
         return (1 + 0.7) * total / LIGHT**2
 
     assert_adds(model, on_each_leg(leg_km), 5e-7)
+
+
+def test_the_shapiro_delay_of_a_ray_that_passes_two_degrees_from_the_sun():
+    text, clock = LONE_ARC.format(day="2013-11-06"), 16000
+    sun_alone = {"system.perturbers": "sun", "bodies.saturn.gm": "1e-6 km3/s2"}
+    orbit = Model(text + POSITIONS, sun_alone)
+    records = [("RANGE", clock, 0), ("TRANSMIT_FREQ_1", 0, UPLINK_HZ)]
+
+    def leg_km(leg):
+        # The Sun is taken where it is as the signal passes it.
+        ahead = (position(10, leg.et) - leg.antenna) @ leg.direction / LIGHT
+        sun = position(10, leg.et + ahead if leg.is_uplink else leg.et - ahead)
+        miss = np.linalg.norm(np.cross(leg.craft - sun, leg.direction))
+        near, far = (np.linalg.norm(end - sun) for end in (leg.antenna, leg.craft))
+        along = np.arccosh(near / miss) + np.arccosh(far / miss)
+        # The bent ray passes farther out, which saves 0.1 m.
+        radius = 2 * orbit.values["sun.gm"] / LIGHT**2
+        return radius * along - 2 * radius**2 * near * far / (miss**2 * (near + far))
+
+    with spice_loaded():
+        keys = {"TRANSMIT_BAND": "X", "RECEIVE_BAND": "X"}
+        files = tdm_file(tdm_segment(orbit.origin, ("DSS-25", "DSS-25"), keys, records))
+        expected = on_each_leg(leg_km)(Link(orbit, "DSS-25", "DSS-25"), clock) / 2
+    model = Model(text + TRACKING, only("shapiro") | sun_alone, files)
+    assert_close(added(model, "range"), expected, 1e-8)
 
 
 def test_topocentric_time_against_erfas_series():

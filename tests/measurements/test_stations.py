@@ -20,6 +20,12 @@ def test_positions_against_naifs_station_kernel(et, real_data):
             assert_small(find_station(f"DSS-{number}", et).position_km - expected, 1e-11)
 
 
+def test_the_sum_of_the_positions_is_that_of_naifs_station_kernel():
+    """Catches a wrong digit where the kernel itself is not at hand."""
+    total = np.sum([find_station(f"DSS-{number}", 4e8).position_km for number in NUMBERS], axis=0)
+    assert_small(total - [-14531.1588822, -20926.3441110, 27882.6656215], 1e-10)
+
+
 def test_dss_65_moved_by_61_m_in_2005():
     before, after = (find_station("DSS-65", et).position_km for et in (1.5e8, 1.8e8))
     assert 1e3 * np.linalg.norm(np.subtract(after, before)) == pytest.approx(61, abs=0.5)

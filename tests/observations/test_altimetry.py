@@ -16,6 +16,7 @@ time_tag = "bounce"
 sigma = "50 m"
 """
 TIMES = [-280.0, 0.0, 250.0]
+STATE_COLUMNS = ",x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s"
 ASIDE = np.array([0.1, -0.05, 0.08])
 
 
@@ -68,12 +69,23 @@ def test_a_pulse_bounces_one_light_time_after_its_transmission(flyby):
     assert_small(metres_off(reading(rows, "", {"altimetry.radar.time_tag": "transmission"})), 1e-8)
 
 
+def test_the_datas_own_states_are_carried_from_the_transmission_to_the_bounce(flyby):
+    rows = []
+    for time in TIMES:
+        distance, _ = spice_range(flyby, time)
+        sent = time - distance / LIGHT
+        rows.append([flyby.origin + sent, distance, *flyby.state("cassini", sent, "titan")])
+    settings = {"defaults.orbit": "data", "altimetry.radar.time_tag": "transmission"}
+    # They move in a straight line, which leaves out Titan's pull for 7 ms.
+    assert_small(metres_off(reading(rows, STATE_COLUMNS, settings)), 3e-5)
+
+
 def test_an_offset_from_the_datas_own_states_moves_in_a_straight_line(flyby):
     offset, rows = np.array([1.0, -2, 3, 4e-3, 5e-3, -6e-3]), []
     for time in TIMES:
         distance, _ = spice_range(flyby, time, moved=offset[:3] + time * offset[3:])
         rows.append([flyby.origin + time, distance, *flyby.state("cassini", time, "titan")])
-    model = reading(rows, ",x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s", {"defaults.orbit": "data"})
+    model = reading(rows, STATE_COLUMNS, {"defaults.orbit": "data"})
     names = [f"T89.cassini.offset.{axis}" for axis in ("x", "y", "z", "vx", "vy", "vz")]
     assert_small(metres_off(model.changed(dict(zip(names, offset, strict=True)))), 1e-8)
 

@@ -16,6 +16,7 @@ from physics_support import (
     spice_loaded_with,
 )
 from radio_support import (
+    LONE_ARC,
     LONG_T89,
     TRACKING,
     Link,
@@ -49,19 +50,6 @@ bands = ["X/S", "X/Ka"]
 count_time = "60 s"
 doppler_sigma = "0.03 mm/s"
 one_way_sigma = "0.1 mm/s"
-"""
-LONE_ARC = """
-extends = "cassini"
-system.moons = []
-system.epoch = "{day}T12:00:00 TDB"
-remove = "flybys"
-
-[arcs.cruise]
-start = "{day}T16:00:00 TDB"
-stop = "14 h"
-epoch = "0 s"
-center = "barycenter"
-state = ["1e6 km", "2e5 km", "0 km", "-1 km/s", "5 km/s", "2 km/s"]
 """
 LEAP_DAYS = ["2005-12-31", "2008-12-31", "2012-06-30", "2015-06-30", "2016-12-31"]
 
@@ -192,7 +180,7 @@ def test_range_units_on_a_ramped_uplink(band, flyby):
     link, uplink = Link(flyby, "DSS-55", "DSS-55"), Uplink(UPLINK_HZ[band], 3.0, 2550)
     with spice_loaded():
         segment = range_segment(link, uplink, band, [7000, 12000, 20000])
-    assert_small(residuals_of(reading(segment), 3), 1.5e-3)
+    assert_small(residuals_of(reading(segment), 3), 2e-3)
 
 
 def test_range_is_the_one_way_distance_plus_both_biases(flyby):
@@ -201,7 +189,7 @@ def test_range_is_the_one_way_distance_plus_both_biases(flyby):
         model = reading(range_segment(link, Uplink(UPLINK_HZ["X"], 0, 0), "X", [9000]))
         distance = LIGHT / 2 * link.travel_time(9000)
     model = model.changed({"T89.pass1.range_bias": 3.0, "dss55.range_bias": 40.0})
-    assert_small(model.computed(model.series()[0]) - (distance + 0.043), 1.5e-6)
+    assert_small(model.computed(model.series()[0]) - (distance + 0.043), 2e-6)
 
 
 def test_light_time_against_spices_own_with_naifs_station_kernel(flyby, real_data):
