@@ -192,6 +192,12 @@ def test_range_is_the_one_way_distance_plus_both_biases(flyby):
     assert_small(model.computed(model.series()[0]) - (distance + 0.043), 2e-6)
 
 
+def test_sigmas_are_in_the_units_of_the_computed_values():
+    model = Model(LONG_T89 + SCHEDULE, {"tracking.dsn.range_sigma": "2 m"})
+    for observable, sigma in (("doppler", 3e-8), ("one_way_doppler", 1e-7), ("range", 2e-3)):
+        assert_close(model.series(observable)[0].sigma, sigma, 1e-14)
+
+
 def test_light_time_against_spices_own_with_naifs_station_kernel(flyby, real_data):
     clocks, stations = (
         7000.0 + 1000 * np.arange(18),
