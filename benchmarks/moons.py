@@ -10,7 +10,7 @@ import heyoka as hy
 import numpy as np
 from common import best_of, compare, problem_from
 
-from multiarc.dynamics.system_partials import chained_partials
+from multiarc.dynamics.moons.partials import chained_partials
 
 RUN = """
 extends = "cassini-fitted"

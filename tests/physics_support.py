@@ -20,8 +20,8 @@ import spiceypy
 from support import problem_from
 
 from multiarc.dynamics.forces.base import Points
-from multiarc.dynamics.system import body_table, integrate
-from multiarc.dynamics.system_partials import chained_partials, system_parameters
+from multiarc.dynamics.moons.partials import chained_partials, system_parameters
+from multiarc.dynamics.moons.system import body_table, integrate
 from multiarc.pipeline.arc_task import Shared, geometry_of
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.simulation import simulate_arc

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from multiarc.dynamics.system_partials import chained_partials
+from multiarc.dynamics.moons.partials import chained_partials
 from multiarc.pipeline.arc_task import Shared, geometry_of
 from multiarc.pipeline.build import build_problem
 from multiarc.pipeline.run_file import load_run

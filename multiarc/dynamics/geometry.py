@@ -8,11 +8,11 @@ from multiarc.arrays import Floats
 from multiarc.astro.table import Table
 from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import BARYCENTER
-from multiarc.dynamics.collocation import Panels
 from multiarc.dynamics.forces.base import Points
-from multiarc.dynamics.spacecraft import Spacecraft, Surroundings, fly
-from multiarc.dynamics.spacecraft_partials import partials_along
-from multiarc.dynamics.system_partials import Window
+from multiarc.dynamics.moons.partials import Window
+from multiarc.dynamics.spacecraft.collocation import Panels
+from multiarc.dynamics.spacecraft.partials import partials_along
+from multiarc.dynamics.spacecraft.propagation import Spacecraft, Surroundings, fly
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 

@@ -10,7 +10,7 @@ from multiarc.astro.frames import canonical_frame
 from multiarc.astro.time import canonical_scale, parse_times
 from multiarc.errors import InputError, located
 from multiarc.formats.csv_table import read_csv_table
-from multiarc.formats.tdm_syntax import Segment, tdm_segments
+from multiarc.formats.tracking.tdm_syntax import Segment, tdm_segments
 from multiarc.text import SIMULATED_MARK, read_numbers, read_text
 
 ANGLE_KEYS = {"ra_dec": ("ra", "dec"), "azimuth_elevation": ("azimuth", "elevation")}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from multiarc.arrays import Floats
 from multiarc.errors import InputError
-from multiarc.formats.csv_states import state_columns
 from multiarc.formats.csv_table import read_csv_table
+from multiarc.formats.states.csv import state_columns
 
 
 @dataclass(frozen=True)

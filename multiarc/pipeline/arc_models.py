@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from multiarc.dynamics.atmosphere import Atmosphere
 from multiarc.dynamics.forces.base import Force
-from multiarc.dynamics.maneuvers import Event
+from multiarc.dynamics.spacecraft.events import Event
 from multiarc.estimation.parameters import Correlation, Parameter
 
 

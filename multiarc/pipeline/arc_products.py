@@ -9,8 +9,8 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.spk_writer import ChebyshevSegment
-from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import TrackPartials
+from multiarc.dynamics.moons.partials import TrackPartials
+from multiarc.dynamics.moons.system import System
 from multiarc.estimation import consider
 from multiarc.estimation.consider import Errors, Pulls
 from multiarc.estimation.factor import Step

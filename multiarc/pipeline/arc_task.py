@@ -10,9 +10,9 @@ import numpy as np
 from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
 from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.geometry import Geometry
-from multiarc.dynamics.spacecraft import Surroundings
-from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import TrackPartials, window
+from multiarc.dynamics.moons.partials import TrackPartials, window
+from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.propagation import Surroundings
 from multiarc.errors import PropagationError, blamed_on, located
 from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
 from multiarc.estimation.factor import Factor, Step, merge

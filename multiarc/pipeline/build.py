@@ -13,7 +13,7 @@ from multiarc.astro.spk import Ephemerides
 from multiarc.astro.table import Grid
 from multiarc.astro.time import parse_time
 from multiarc.astro.units import positive_quantity
-from multiarc.dynamics.system_partials import system_parameters
+from multiarc.dynamics.moons.partials import system_parameters
 from multiarc.errors import Faults, InputError, located, some_of
 from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_arc import Setting, moon_arc, spacecraft_arc, with_columns

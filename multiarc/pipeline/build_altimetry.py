@@ -10,8 +10,15 @@ from multiarc.astro.time import canonical_scale, format_time
 from multiarc.astro.units import LIGHT_KM_S, positive_quantity
 from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Parameter
-from multiarc.formats.altimetry_table import BORESIGHT, RANGE, SIGMA, STATE, WIDTH, read_ranges
-from multiarc.formats.bursts import read_bursts
+from multiarc.formats.radar.altimetry_table import (
+    BORESIGHT,
+    RANGE,
+    SIGMA,
+    STATE,
+    WIDTH,
+    read_ranges,
+)
+from multiarc.formats.radar.bursts import read_bursts
 from multiarc.measurements.altimetry import Altimeter
 from multiarc.measurements.base import Series
 from multiarc.pipeline.arc_data import ArcData, deal_by_time

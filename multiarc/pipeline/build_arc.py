@@ -10,13 +10,13 @@ from multiarc.astro.spk import Ephemerides
 from multiarc.astro.table import Grid
 from multiarc.astro.units import positive_quantity
 from multiarc.dynamics.bodies import BARYCENTER, state_names, state_parameters
-from multiarc.dynamics.collocation import Panels
-from multiarc.dynamics.given_trajectory import panels_through
-from multiarc.dynamics.maneuvers import Impulse
-from multiarc.dynamics.moon_offset import MoonOffset
-from multiarc.dynamics.spacecraft import Release, Spacecraft
-from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import system_parameters
+from multiarc.dynamics.moons.offset import MoonOffset
+from multiarc.dynamics.moons.partials import system_parameters
+from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.collocation import Panels
+from multiarc.dynamics.spacecraft.events import Impulse
+from multiarc.dynamics.spacecraft.given_trajectory import panels_through
+from multiarc.dynamics.spacecraft.propagation import Release, Spacecraft
 from multiarc.errors import InputError, located, some_of, suggestion
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Parameter

@@ -13,7 +13,7 @@ from multiarc.astro.spk import Ephemerides
 from multiarc.astro.table import Grid, Table
 from multiarc.astro.time import format_span
 from multiarc.astro.units import DAY_S
-from multiarc.dynamics.attitude import (
+from multiarc.dynamics.spacecraft.attitude import (
     INERTIAL,
     Attitude,
     EarthPointed,

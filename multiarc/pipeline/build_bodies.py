@@ -23,8 +23,8 @@ from multiarc.dynamics.bodies import (
     state_parameters,
     terms_through,
 )
+from multiarc.dynamics.moons.perturbations import MIGRATION_UNIT
 from multiarc.dynamics.rotation import ROTATION_UNITS, TERM_KEYS, Rotation
-from multiarc.dynamics.weak_forces import MIGRATION_UNIT
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.pipeline.schema.bodies import BodySection, RotationSection, TermSection

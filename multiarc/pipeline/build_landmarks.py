@@ -11,7 +11,7 @@ from multiarc.dynamics.rotation import Rotation
 from multiarc.dynamics.surface import latitude_longitude, local_axes
 from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Values
-from multiarc.formats.landmark_table import (
+from multiarc.formats.radar.landmark_table import (
     FOOTPRINT,
     OBSERVED,
     POSITION,

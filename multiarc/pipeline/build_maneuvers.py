@@ -8,7 +8,7 @@ import numpy as np
 from multiarc.astro.time import canonical_scale
 from multiarc.astro.units import positive_quantity, quantity
 from multiarc.dynamics.bodies import state_parameters
-from multiarc.dynamics.maneuvers import (
+from multiarc.dynamics.spacecraft.events import (
     DELTA_V_UNIT,
     Along,
     Burn,

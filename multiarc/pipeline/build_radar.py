@@ -11,7 +11,7 @@ from multiarc.dynamics.rotation import Rotation
 from multiarc.dynamics.surface import HeightGrid, Surface
 from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Parameter
-from multiarc.formats.height_grid import read_height_grid
+from multiarc.formats.radar.height_grid import read_height_grid
 from multiarc.measurements.platform import Platform
 from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_arcs import ArcPlan

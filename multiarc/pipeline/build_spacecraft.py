@@ -9,7 +9,7 @@ from multiarc.arrays import Floats
 from multiarc.astro.frames import from_j2000
 from multiarc.astro.spk import Ephemerides
 from multiarc.dynamics.bodies import BARYCENTER, state_parameters
-from multiarc.dynamics.spacecraft import Spacecraft
+from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.errors import InputError, located, suggestion
 from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_arcs import ArcPlan

@@ -13,9 +13,9 @@ from multiarc.dynamics.bodies import (
     Body,
     state_names,
 )
-from multiarc.dynamics.system import System, grid_step, plan_stretches
-from multiarc.dynamics.system_partials import chained_partials, window
-from multiarc.dynamics.weak_forces import weak_forces
+from multiarc.dynamics.moons.partials import chained_partials, window
+from multiarc.dynamics.moons.perturbations import weak_forces
+from multiarc.dynamics.moons.system import System, grid_step, plan_stretches
 from multiarc.errors import InputError, PropagationError, located
 from multiarc.pipeline.build_bodies import Cast
 from multiarc.pipeline.schema.run import Run

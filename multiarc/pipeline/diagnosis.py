@@ -16,7 +16,7 @@ from multiarc.astro.frames import from_j2000
 from multiarc.astro.time import TT_MINUS_TAI_S, tdb_minus_utc
 from multiarc.dynamics.bodies import BARYCENTER, state_names
 from multiarc.dynamics.geometry import Geometry
-from multiarc.dynamics.system_partials import chained_partials
+from multiarc.dynamics.moons.partials import chained_partials
 from multiarc.errors import Faults, InputError, PropagationError
 from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Values

@@ -6,8 +6,8 @@ import numpy as np
 
 from multiarc.astro.frames import to_angles, unit
 from multiarc.dynamics.geometry import Geometry, closest_approach, descent_through
-from multiarc.dynamics.spacecraft import Spacecraft
-from multiarc.dynamics.system import System
+from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.mapping import in_b_plane
 from multiarc.pipeline.problem import Encounter, Probe

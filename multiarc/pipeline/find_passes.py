@@ -12,7 +12,7 @@ from multiarc.arrays import Bools
 from multiarc.astro.time import Times, format_clock_times
 from multiarc.astro.units import positive_quantity, quantity
 from multiarc.errors import Faults, InputError, located
-from multiarc.formats.tracks import RampTable, TrackingFile, band_of, standard_turnaround
+from multiarc.formats.tracking.tracks import RampTable, TrackingFile, band_of, standard_turnaround
 from multiarc.measurements.ramps import Ramps
 from multiarc.measurements.sky import MARGIN_S
 from multiarc.measurements.stations import Station, find_station

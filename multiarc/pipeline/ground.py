@@ -13,8 +13,8 @@ from multiarc.astro.spk import Ephemerides
 from multiarc.astro.table import Grid, Table
 from multiarc.astro.units import DAY_S, LIGHT_KM_S
 from multiarc.errors import InputError, located, suggestion
-from multiarc.formats.eop import read_eop
-from multiarc.formats.media_cards import read_cards
+from multiarc.formats.tracking.eop import read_eop
+from multiarc.formats.tracking.media_cards import read_cards
 from multiarc.measurements.angles import FromEarth
 from multiarc.measurements.cards import Card
 from multiarc.measurements.corrections import CORRECTIONS

@@ -11,23 +11,23 @@ from multiarc.arrays import Floats
 from multiarc.astro.spk import is_spk, open_ephemerides
 from multiarc.astro.time import Times, format_clock_times, format_span, format_time
 from multiarc.errors import InputError
-from multiarc.formats.altimetry_table import is_abdr_summary, read_ranges
-from multiarc.formats.bursts import read_bursts
-from multiarc.formats.csv_states import read_csv_states
 from multiarc.formats.density_table import read_density_table
 from multiarc.formats.directions import read_angles, read_delays
-from multiarc.formats.eop import read_eop
-from multiarc.formats.height_grid import read_height_grid
-from multiarc.formats.horizons import read_horizons
-from multiarc.formats.landmark_table import is_tie_point_file, read_sightings
-from multiarc.formats.media_cards import read_cards
-from multiarc.formats.odf import is_odf
-from multiarc.formats.oem import read_oem
 from multiarc.formats.picture_table import is_qmpf, read_images
+from multiarc.formats.radar.altimetry_table import is_abdr_summary, read_ranges
+from multiarc.formats.radar.bursts import read_bursts
+from multiarc.formats.radar.height_grid import read_height_grid
+from multiarc.formats.radar.landmark_table import is_tie_point_file, read_sightings
 from multiarc.formats.small_forces import read_small_forces
-from multiarc.formats.states import StateTable
+from multiarc.formats.states.csv import read_csv_states
+from multiarc.formats.states.horizons import read_horizons
+from multiarc.formats.states.oem import read_oem
+from multiarc.formats.states.table import StateTable
+from multiarc.formats.states.xyzv import read_xyzv
 from multiarc.formats.thrust_table import read_thrust_table
-from multiarc.formats.xyzv import read_xyzv
+from multiarc.formats.tracking.eop import read_eop
+from multiarc.formats.tracking.media_cards import read_cards
+from multiarc.formats.tracking.odf import is_odf
 from multiarc.pipeline.read_tracking import read_tracking_file
 from multiarc.text import read_bytes, read_text
 

@@ -11,9 +11,9 @@ from multiarc.astro.frames import from_j2000, to_rtn
 from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.geometry import Geometry
-from multiarc.dynamics.spacecraft import Surroundings
-from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import TrackPartials, window
+from multiarc.dynamics.moons.partials import TrackPartials, window
+from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.propagation import Surroundings
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.arc_task import Shared
 from multiarc.pipeline.build_mappings import B_PLANE, RTN

@@ -11,8 +11,8 @@ from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.frames import to_rtn
 from multiarc.astro.spk_writer import ChebyshevSegment
 from multiarc.dynamics.bodies import STATE_AXES
-from multiarc.dynamics.system import System, Track, body_table
-from multiarc.dynamics.system_partials import TrackPartials, window
+from multiarc.dynamics.moons.partials import TrackPartials, window
+from multiarc.dynamics.moons.system import System, Track, body_table
 from multiarc.errors import PropagationError
 from multiarc.estimation.consider import Errors
 from multiarc.pipeline.arc_task import Shared

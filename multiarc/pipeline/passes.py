@@ -8,9 +8,9 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from multiarc.arrays import Ints
-from multiarc.dynamics import system_partials
-from multiarc.dynamics.system import Track, integrate_stretch, plan_stretches
-from multiarc.dynamics.system_partials import TrackPartials
+from multiarc.dynamics.moons import partials as system_partials
+from multiarc.dynamics.moons.partials import TrackPartials
+from multiarc.dynamics.moons.system import Track, integrate_stretch, plan_stretches
 from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.joint import JointGap

@@ -8,10 +8,10 @@ import numpy as np
 
 from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
 from multiarc.dynamics.atmosphere import Atmosphere
-from multiarc.dynamics.collocation import Panels
-from multiarc.dynamics.moon_offset import MoonOffset
-from multiarc.dynamics.spacecraft import Spacecraft
-from multiarc.dynamics.system import System
+from multiarc.dynamics.moons.offset import MoonOffset
+from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.collocation import Panels
+from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.measurements.base import Series

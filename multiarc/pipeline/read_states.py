@@ -13,11 +13,11 @@ from multiarc.astro.time import Times, canonical_scale, format_time
 from multiarc.astro.units import positive_quantity
 from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.errors import InputError, located, suggestion
-from multiarc.formats.csv_states import read_csv_states
-from multiarc.formats.horizons import read_horizons
-from multiarc.formats.oem import read_oem
-from multiarc.formats.states import StateTable
-from multiarc.formats.xyzv import read_xyzv
+from multiarc.formats.states.csv import read_csv_states
+from multiarc.formats.states.horizons import read_horizons
+from multiarc.formats.states.oem import read_oem
+from multiarc.formats.states.table import StateTable
+from multiarc.formats.states.xyzv import read_xyzv
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ledger import Ledger
 from multiarc.pipeline.schema.data import DataSection

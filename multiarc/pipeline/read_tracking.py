@@ -12,10 +12,10 @@ import numpy as np
 from multiarc.arrays import Bools, Floats, Ints
 from multiarc.astro.time import Times, format_clock_times
 from multiarc.errors import InputError
-from multiarc.formats.odf import is_odf
-from multiarc.formats.odf_tracks import read_odf
-from multiarc.formats.tdm import read_tdm
-from multiarc.formats.tracks import Channel, RampTable, Track, TrackingFile
+from multiarc.formats.tracking.odf import is_odf
+from multiarc.formats.tracking.odf_tracks import read_odf
+from multiarc.formats.tracking.tdm import read_tdm
+from multiarc.formats.tracking.tracks import Channel, RampTable, Track, TrackingFile
 from multiarc.measurements.ramps import Ramps
 from multiarc.pipeline.ledger import Ledger
 from multiarc.text import read_bytes

@@ -8,7 +8,7 @@ from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import Times
 from multiarc.astro.units import DAY_S, positive_quantity, quantity
 from multiarc.errors import InputError, located
-from multiarc.formats.tracks import (
+from multiarc.formats.tracking.tracks import (
     DOWNLINK_FACTORS,
     UPLINK_FACTORS,
     Channel,

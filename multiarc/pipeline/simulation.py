@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from multiarc.arrays import Bools
-from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import TrackPartials
+from multiarc.dynamics.moons.partials import TrackPartials
+from multiarc.dynamics.moons.system import System
 from multiarc.errors import InputError
 from multiarc.estimation.parameter_set import random_stream
 from multiarc.measurements.altimetry import Altimeter

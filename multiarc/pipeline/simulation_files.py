@@ -11,13 +11,13 @@ from multiarc.arrays import Floats
 from multiarc.astro.frames import to_angles
 from multiarc.astro.time import Times, tdb_minus_tt
 from multiarc.astro.units import LIGHT_KM_S
-from multiarc.dynamics.system import System
-from multiarc.dynamics.system_partials import TrackPartials
-from multiarc.formats.csv_states import write_simulated_csv
+from multiarc.dynamics.moons.partials import TrackPartials
+from multiarc.dynamics.moons.system import System
 from multiarc.formats.csv_table import write_simulated_table
 from multiarc.formats.directions import ANGLE_KEYS
-from multiarc.formats.tdm_writer import write_simulated_tdm
-from multiarc.formats.tracks import Channel, RampTable, Track, band_of
+from multiarc.formats.states.csv import write_simulated_csv
+from multiarc.formats.tracking.tdm_writer import write_simulated_tdm
+from multiarc.formats.tracking.tracks import Channel, RampTable, Track, band_of
 from multiarc.measurements.altimetry import Altimeter
 from multiarc.measurements.angles import ASTROMETRY, Angles
 from multiarc.measurements.base import Series

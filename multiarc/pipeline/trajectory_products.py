@@ -13,11 +13,11 @@ from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.dynamics.forces.base import Points
 from multiarc.dynamics.forces.point_masses import PointMasses
 from multiarc.dynamics.geometry import Geometry
-from multiarc.dynamics.spacecraft import Spacecraft
-from multiarc.dynamics.system import System
+from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.estimation.consider import Errors
 from multiarc.estimation.parameters import Values
-from multiarc.formats.oem_writer import OemSegment, write_oem
+from multiarc.formats.states.oem_writer import OemSegment, write_oem
 from multiarc.pipeline.output_folder import OEM_FOLDER
 from multiarc.pipeline.problem import Arc
 from multiarc.pipeline.store import Group, safe_name

@@ -6,7 +6,7 @@ import spiceypy
 from physics_support import assert_small
 
 from multiarc.astro.earth import EarthKernels
-from multiarc.formats.eop import read_eop
+from multiarc.formats.tracking.eop import read_eop
 
 # Two days around the T11 flyby.
 ET = 194300000.0 + 9000 * np.arange(20)

@@ -2,8 +2,8 @@ import numpy as np
 import spiceypy
 from physics_support import FLYBY, Model, assert_small, earth_pointed_axes, spice_loaded
 
-from multiarc.dynamics.attitude import SampledAttitude
 from multiarc.dynamics.forces.base import Points
+from multiarc.dynamics.spacecraft.attitude import SampledAttitude
 
 AT_ALL_TIMES = {"sigma": "1e-12 km/s2", "axes": "spacecraft", "batches": [{}]}
 

@@ -5,7 +5,7 @@ from reference.low_flyby import LOW_FLYBY, TWELVE_DAYS
 from scipy.linalg import expm
 from support import difference_step
 
-from multiarc.dynamics.collocation import NODES, solve_linear
+from multiarc.dynamics.spacecraft.collocation import NODES, solve_linear
 from multiarc.errors import PropagationError
 
 

@@ -7,7 +7,7 @@ from physics_support import Model, assert_close, assert_small, stored_reference
 from reference.moons import ALL_MOONS, EPOCH
 from reference.weak_forces import CASES, GM, START, TITAN_ALONE
 
-from multiarc.dynamics import moon_steps
+from multiarc.dynamics.moons import steps
 from multiarc.errors import PropagationError
 
 # In metres. These are three times the errors, or for the outer moons a year's rounding errors.
@@ -40,7 +40,7 @@ def test_moons_about_a_planet_that_is_fixed_to_an_spk_follow_newtons_law():
     gm, found = np.array([1, 0.2, 0.3, 0.1, 50]), np.empty((1, 2, 3))
     no_zonals, no_weak_forces, pole = np.zeros(2), np.zeros((2, 3)), np.array([[0.0, 0, 1]])
     constants = (gm, 4, False, no_zonals, no_weak_forces, pole)
-    moon_steps.accelerations_at(positions[None].copy(), *constants, found)
+    steps.accelerations_at(positions[None].copy(), *constants, found)
 
     def pull(body, place):
         return gm[body] * (positions[body] - place) / np.linalg.norm(positions[body] - place) ** 3

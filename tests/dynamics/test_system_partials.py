@@ -6,9 +6,9 @@ from physics_support import assert_small
 from reference.moons import ALL_MOONS
 from support import central_difference, difference_step, problem_from
 
-from multiarc.dynamics import moon_steps
-from multiarc.dynamics import system as system_module
-from multiarc.dynamics.system_partials import chained_partials, system_parameters, window
+from multiarc.dynamics.moons import steps
+from multiarc.dynamics.moons import system as system_module
+from multiarc.dynamics.moons.partials import chained_partials, system_parameters, window
 
 
 @pytest.mark.parametrize("fixed", [(), ("rhea",), ("saturn", "mimas")])
@@ -63,15 +63,15 @@ def test_the_jacobian_of_heavy_moons_against_finite_differences(planet_follows):
 
     def acceleration(x):
         result = np.empty((1, moving, 3))
-        moon_steps.accelerations_at(*arguments(x), result)
+        steps.accelerations_at(*arguments(x), result)
         return result.ravel()
 
     placed, jacobian, forcing = arguments(start), np.zeros((1, 9, 9)), np.zeros((1, 9, 18))
-    moon_steps.accelerations_at(*placed, np.empty((1, moving, 3)))
-    moon_steps.linearize_at(*placed, tilts[None], jacobian, forcing)
-    steps = np.diag(1e-5 * np.maximum(start, 1))
+    steps.accelerations_at(*placed, np.empty((1, moving, 3)))
+    steps.linearize_at(*placed, tilts[None], jacobian, forcing)
+    shifts = np.diag(1e-5 * np.maximum(start, 1))
     expected = np.array(
-        [(acceleration(start + d) - acceleration(start - d)) / (2 * d.sum()) for d in steps]
+        [(acceleration(start + d) - acceleration(start - d)) / (2 * d.sum()) for d in shifts]
     )
     error = np.abs(np.hstack([jacobian[0], forcing[0]]).T - expected).max(axis=1)
     assert np.all(error <= 2e-4 * np.abs(expected).max(axis=1))

@@ -10,7 +10,6 @@ from support import central_difference
 
 from multiarc.astro.table import Grid, Table
 from multiarc.dynamics.atmosphere import Atmosphere, DensityTable, Layers
-from multiarc.dynamics.attitude import EarthPointed
 from multiarc.dynamics.bodies import PPN_BETA, PPN_GAMMA, Body, terms_through
 from multiarc.dynamics.forces.base import Points
 from multiarc.dynamics.forces.drag import Drag
@@ -24,6 +23,7 @@ from multiarc.dynamics.forces.thrusters import Thrusters
 from multiarc.dynamics.forces.tides import MoonTide
 from multiarc.dynamics.forces.user import UserForce
 from multiarc.dynamics.rotation import Rotation
+from multiarc.dynamics.spacecraft.attitude import EarthPointed
 
 ROTATION = Rotation("moon", 0.0)
 ANGLES = dict(zip(ROTATION.names, [39.5, 63.4, -0.5, 0.3, 186.6, 22.58], strict=True))

@@ -6,9 +6,9 @@ from support import abdr_row, write_bursts
 
 from multiarc.astro.time import parse_time
 from multiarc.errors import InputError
-from multiarc.formats.altimetry_table import RANGE, read_ranges
-from multiarc.formats.bursts import read_bursts
-from multiarc.formats.landmark_table import read_sightings
+from multiarc.formats.radar.altimetry_table import RANGE, read_ranges
+from multiarc.formats.radar.bursts import read_bursts
+from multiarc.formats.radar.landmark_table import read_sightings
 
 
 def test_an_abdr_summary(tmp_path):

@@ -7,11 +7,11 @@ import pytest
 from samples import CSV, HORIZONS, HORIZONS_CSV, OEM, SPREADSHEET, XYZV
 
 from multiarc import InputError
-from multiarc.formats.csv_states import read_csv_states
-from multiarc.formats.horizons import read_horizons
 from multiarc.formats.meta_kernel import read_meta_kernel
-from multiarc.formats.oem import read_oem
-from multiarc.formats.xyzv import read_xyzv
+from multiarc.formats.states.csv import read_csv_states
+from multiarc.formats.states.horizons import read_horizons
+from multiarc.formats.states.oem import read_oem
+from multiarc.formats.states.xyzv import read_xyzv
 
 TIMES = [415022400.0, 415044000.0]
 STATES = [[-888747.5, 2.25, 3.0, 0.5, -0.25, 0.125], [4.0, 5.0, 6.0, 1.0, 2.0, 3.0]]

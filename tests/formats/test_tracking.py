@@ -4,11 +4,11 @@ from samples import CARDS, TDM
 
 from multiarc import InputError
 from multiarc.astro.time import format_clock_times, parse_time
-from multiarc.formats.eop import read_eop
-from multiarc.formats.media_cards import read_cards
-from multiarc.formats.odf import decode_odf
-from multiarc.formats.odf_tracks import read_odf
-from multiarc.formats.tdm import read_tdm
+from multiarc.formats.tracking.eop import read_eop
+from multiarc.formats.tracking.media_cards import read_cards
+from multiarc.formats.tracking.odf import decode_odf
+from multiarc.formats.tracking.odf_tracks import read_odf
+from multiarc.formats.tracking.tdm import read_tdm
 from multiarc.measurements.cards import calibration
 from multiarc.measurements.stations import find_station
 from multiarc.pipeline.inspection import describe

@@ -6,7 +6,7 @@ from support import SMALL_RUN, arc_geometry, command, problem_from, truth_of
 
 from multiarc import InputError
 from multiarc.astro.frames import from_j2000
-from multiarc.formats.csv_states import write_simulated_csv
+from multiarc.formats.states.csv import write_simulated_csv
 from multiarc.pipeline.diagnosis import examine
 
 FROM_A_FILE = """

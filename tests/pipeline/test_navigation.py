@@ -19,7 +19,7 @@ from support import (
 import multiarc
 from multiarc.astro.time import parse_time
 from multiarc.dynamics.forces.base import Points
-from multiarc.formats.oem import read_oem
+from multiarc.formats.states.oem import read_oem
 from multiarc.pipeline.encounters import approaches, probe_happenings
 
 THREE_ARCS = """

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Floats
-from multiarc.dynamics.attitude import INERTIAL, Attitude
 from multiarc.dynamics.forces.base import Acceleration, Points
+from multiarc.dynamics.spacecraft.attitude import INERTIAL, Attitude
 from multiarc.estimation.parameters import Correlation, Parameter, Values, correlation_root
 
 UNIT = "km/s2"

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.dynamics.attitude import Attitude
 from multiarc.dynamics.forces.base import Acceleration, Points
+from multiarc.dynamics.spacecraft.attitude import Attitude
 from multiarc.estimation.parameters import Values
 
 UNIT = "km/s2"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.dynamics.attitude import Attitude
 from multiarc.dynamics.forces.base import Acceleration, Points
+from multiarc.dynamics.spacecraft.attitude import Attitude
 from multiarc.estimation.parameters import Values
 
 

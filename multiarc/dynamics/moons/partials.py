@@ -7,11 +7,11 @@ import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Table
-from multiarc.dynamics import moon_steps
 from multiarc.dynamics.bodies import state_names
+from multiarc.dynamics.moons import steps
+from multiarc.dynamics.moons.stormer import stormer
+from multiarc.dynamics.moons.system import System, Track, integrate
 from multiarc.dynamics.rotation import POLE_UNITS
-from multiarc.dynamics.stormer import stormer
-from multiarc.dynamics.system import System, Track, integrate
 from multiarc.estimation.parameters import Values
 
 # Jacobians are made this many at a time, so that they stay in the processor's cache.
@@ -92,12 +92,10 @@ def across_stretch(
 
     def linearize(batch: slice) -> tuple[Floats, Floats]:
         positions = track.positions[batch]
-        moon_steps.linearize_at(
-            positions, *constants, poles[batch], tilts[batch], jacobians, forcings
-        )
+        steps.linearize_at(positions, *constants, poles[batch], tilts[batch], jacobians, forcings)
         return jacobians[: len(positions)], forcings[: len(positions)]
 
-    method, h = stormer(moon_steps.PARTIALS_ORDER), stretch.direction * system.grid.step
+    method, h = stormer(steps.PARTIALS_ORDER), stretch.direction * system.grid.step
     first_jacobians, first_forcings = linearize(slice(method.order))
     used = 2 * size + len(constant_names)
     # Whole vector registers are faster than fewer columns.
@@ -116,7 +114,7 @@ def across_stretch(
     kept[early] = first[offsets[early]]
     partials, coefficients = first[-1].copy(), h * h * method.numerators / method.denominator
     for node in range(method.order, len(et), _BATCH):
-        moon_steps.step_partials(
+        steps.step_partials(
             *linearize(slice(node, node + _BATCH)),
             node, sources, targets, scales, coefficients,
             partials, difference, history, slots, kept,

@@ -1,12 +1,12 @@
 """The stepping loops for the moons and for their variational equations.
 
-The layout of the arguments is described in `moon_forces`.
+The layout of the arguments is described in `equations`.
 """
 
 import numpy as np
 
 from multiarc.compiled import In1, In2, In3, InIndex, Kernel, Out1, Out2, Out3, helper
-from multiarc.dynamics.moon_forces import accelerate, linearize, place_planet
+from multiarc.dynamics.moons.equations import accelerate, linearize, place_planet
 
 ORBIT_ORDER = 12
 # The partials take steps twice as long, where a higher order would be unstable.

@@ -8,8 +8,8 @@ import numpy as np
 from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import Times, canonical_scale, parse_clock_times
 from multiarc.errors import InputError, located
-from multiarc.formats.tdm_syntax import Segment, tdm_segments
-from multiarc.formats.tracks import (
+from multiarc.formats.tracking.tdm_syntax import Segment, tdm_segments
+from multiarc.formats.tracking.tracks import (
     DOWNLINK_FACTORS,
     Channel,
     RampTable,

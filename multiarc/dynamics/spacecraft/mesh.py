@@ -6,7 +6,7 @@ import numpy as np
 
 from multiarc.astro.table import POINTS, combine, stencil
 from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out3
-from multiarc.dynamics.collocation import NODES
+from multiarc.dynamics.spacecraft.collocation import NODES
 
 _GUESS_ROUNDS = 4
 

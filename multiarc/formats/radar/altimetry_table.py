@@ -11,8 +11,8 @@ import numpy as np
 from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import Times, parse_times
 from multiarc.errors import InputError
-from multiarc.formats.csv_states import state_columns
 from multiarc.formats.csv_table import read_csv_table
+from multiarc.formats.states.csv import state_columns
 from multiarc.text import numbered_lines, read_numbers, read_text
 
 _ABDR_FIELDS = 17

@@ -9,7 +9,7 @@ import numpy as np
 from multiarc.astro.time import canonical_scale, parse_times
 from multiarc.errors import InputError, located
 from multiarc.formats.ccsds import is_xml, keyword_lines, xml_segments
-from multiarc.formats.states import StateTable
+from multiarc.formats.states.table import StateTable
 from multiarc.text import read_numbers, read_text
 
 _XML_FIELDS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")

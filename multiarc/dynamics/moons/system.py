@@ -14,10 +14,10 @@ import numpy as np
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Grid, Table
 from multiarc.astro.time import format_span
-from multiarc.dynamics import moon_steps
 from multiarc.dynamics.bodies import Body, log_normalization, state_names
-from multiarc.dynamics.stormer import stormer
-from multiarc.dynamics.weak_forces import WeakForces
+from multiarc.dynamics.moons import steps
+from multiarc.dynamics.moons.perturbations import WeakForces
+from multiarc.dynamics.moons.stormer import stormer
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
@@ -146,7 +146,7 @@ def plan_stretches(first_node: int, last_node: int) -> list[list[Stretch]]:
         (-1, 1 - first_node if first_node < 0 else 0),
     ):
         starts = range(0, reach, STRETCH_NODES)
-        lengths = [max(min(STRETCH_NODES, reach - s), moon_steps.PARTIALS_ORDER) for s in starts]
+        lengths = [max(min(STRETCH_NODES, reach - s), steps.PARTIALS_ORDER) for s in starts]
         chains.append(
             [Stretch(direction * s, direction, n) for s, n in zip(starts, lengths, strict=True)]
         )
@@ -163,20 +163,18 @@ def integrate_stretch(
     seconds = h * np.arange(SUBSTEPS * stretch.length + 1)
     positions = system.tabulated_positions(origin, seconds)
     poles, constants = system.poles(values, origin + seconds), system.constants(values)
-    method, moons = stormer(moon_steps.ORBIT_ORDER), slice(1, 1 + system.moving)
+    method, moons = stormer(steps.ORBIT_ORDER), slice(1, 1 + system.moving)
 
     def accelerate(trial: Floats) -> Floats:
         positions[: method.order, moons] = trial
         result = np.empty_like(trial)
-        moon_steps.accelerations_at(positions[: method.order], *constants, poles, result)
+        steps.accelerations_at(positions[: method.order], *constants, poles, result)
         return result
 
     first, _, difference = method.start(states[:, :3], states[:, 3:], h, accelerate)
     history = accelerate(first)
     unit = h * h / method.denominator
-    moon_steps.step_orbits(
-        positions, *constants, poles, method.numerators, unit, difference, history
-    )
+    steps.step_orbits(positions, *constants, poles, method.numerators, unit, difference, history)
     newest_first = history[(len(seconds) - 1 - np.arange(method.order)) % method.order]
     end = np.hstack([positions[-1, moons], method.velocity(difference, newest_first, h)])
     track = Track(stretch, positions[::SUBSTEPS], end)

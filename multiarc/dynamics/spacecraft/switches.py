@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from multiarc.arrays import Floats
-from multiarc.dynamics.collocation import NODES, TO_CHEBYSHEV
 from multiarc.dynamics.forces.base import Force, Points, Switching
+from multiarc.dynamics.spacecraft.collocation import NODES, TO_CHEBYSHEV
 
 # No node lies this near a panel's edge, so the force acts as if it switched at the edge.
 _CLOSE_ENOUGH_S = 2e-3

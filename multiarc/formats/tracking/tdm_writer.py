@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from multiarc.astro.time import Times, format_clock_times
-from multiarc.formats.tracks import DOWNLINK_FACTORS, UPLINK_FACTORS, RampTable, Track
+from multiarc.formats.tracking.tracks import DOWNLINK_FACTORS, UPLINK_FACTORS, RampTable, Track
 from multiarc.text import SIMULATED_MARK
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from multiarc.astro.time import parse_times
 from multiarc.astro.units import conversion
 from multiarc.errors import InputError
-from multiarc.formats.states import StateTable
+from multiarc.formats.states.table import StateTable
 from multiarc.text import numbered_lines, read_numbers, read_text
 
 _UNITS = {"KM-S": ("km", "km/s"), "KM-D": ("km", "km/day"), "AU-D": ("au", "au/day")}

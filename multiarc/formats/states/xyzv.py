@@ -7,7 +7,7 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.time import parse_times
 from multiarc.errors import InputError
-from multiarc.formats.states import StateTable
+from multiarc.formats.states.table import StateTable
 from multiarc.text import below_titles, numbered_lines, read_numbers, read_text
 
 

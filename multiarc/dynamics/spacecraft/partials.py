@@ -11,9 +11,9 @@ from multiarc.arrays import Floats
 from multiarc.astro.table import POINTS, stencil
 from multiarc.compiled import In1, In3, InIndex, Kernel, Out3
 from multiarc.dynamics.bodies import state_names
-from multiarc.dynamics.collocation import Panels, solve_linear
-from multiarc.dynamics.spacecraft import Piece, Spacecraft, total
-from multiarc.dynamics.system_partials import Window
+from multiarc.dynamics.moons.partials import Window
+from multiarc.dynamics.spacecraft.collocation import Panels, solve_linear
+from multiarc.dynamics.spacecraft.propagation import Piece, Spacecraft, total
 
 
 def partials_along(

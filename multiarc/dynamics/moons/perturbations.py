@@ -19,7 +19,7 @@ MIGRATION_UNIT = "cm/yr"
 
 @dataclass(frozen=True)
 class WeakForces(HoldsArrays):
-    """The array `weak` of `moon_forces`: `constant`, plus each parameter times its slope."""
+    """The array `weak` of `equations`: `constant`, plus each parameter times its slope."""
 
     constant: Floats
     slopes: dict[str, Floats]

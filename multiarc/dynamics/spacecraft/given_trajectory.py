@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from multiarc.arrays import Floats
-from multiarc.dynamics.collocation import FRACTIONS, NODES, TO_CHEBYSHEV, Panels
+from multiarc.dynamics.spacecraft.collocation import FRACTIONS, NODES, TO_CHEBYSHEV, Panels
 
 _FIRST_LENGTH_S, _SHORTEST_S = 1024.0, 1.0
 _TOLERANCE = np.array([1e-5] * 3 + [1e-9] * 3)

@@ -7,7 +7,7 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.table import Table
 from multiarc.dynamics.bodies import state_names
-from multiarc.dynamics.system_partials import Window
+from multiarc.dynamics.moons.partials import Window
 from multiarc.estimation.parameters import Values
 
 

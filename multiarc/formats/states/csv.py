@@ -7,7 +7,7 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.errors import InputError, some_of
 from multiarc.formats.csv_table import CsvTable, read_csv_table, write_simulated_table
-from multiarc.formats.states import StateTable
+from multiarc.formats.states.table import StateTable
 
 _UNITS = {"x": "km", "y": "km", "z": "km", "vx": "km/s", "vy": "km/s", "vz": "km/s"}
 _LABELS = {"target": "target", "center": "center", "centre": "center", "frame": "frame"}

@@ -10,9 +10,9 @@ from typing import Protocol
 import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.dynamics.attitude import INERTIAL, Attitude
 from multiarc.dynamics.bodies import state_names
 from multiarc.dynamics.forces.base import Acceleration, Points
+from multiarc.dynamics.spacecraft.attitude import INERTIAL, Attitude
 from multiarc.estimation.parameters import Values
 
 DELTA_V_UNIT = "km/s"

@@ -14,13 +14,13 @@ import numpy as np
 from multiarc.arrays import Bools, Floats
 from multiarc.astro.table import Table
 from multiarc.astro.time import format_time
-from multiarc.dynamics import collocation
 from multiarc.dynamics.bodies import Body, state_names
-from multiarc.dynamics.collocation import NODES, Panels, solve_linear
 from multiarc.dynamics.forces.base import Acceleration, Force, Points
-from multiarc.dynamics.maneuvers import Event, Impulse, Jump
-from multiarc.dynamics.mesh import lay_panels
-from multiarc.dynamics.switches import crossings, switching
+from multiarc.dynamics.spacecraft import collocation
+from multiarc.dynamics.spacecraft.collocation import NODES, Panels, solve_linear
+from multiarc.dynamics.spacecraft.events import Event, Impulse, Jump
+from multiarc.dynamics.spacecraft.mesh import lay_panels
+from multiarc.dynamics.spacecraft.switches import crossings, switching
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 

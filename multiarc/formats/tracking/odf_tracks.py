@@ -7,8 +7,8 @@ import numpy as np
 from multiarc.arrays import Bools, Floats, Ints
 from multiarc.astro.time import Times, clock_times_from_utc
 from multiarc.errors import located
-from multiarc.formats.odf import decode_odf
-from multiarc.formats.tracks import (
+from multiarc.formats.tracking.odf import decode_odf
+from multiarc.formats.tracking.tracks import (
     DOWNLINK_FACTORS,
     Channel,
     RampTable,

@@ -1,0 +1,1 @@
+"""The integration of a planet's moons, and its variational equations."""

@@ -1,0 +1,1 @@
+"""The propagation of a spacecraft across an arc, and its variational equations."""

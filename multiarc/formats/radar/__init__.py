@@ -1,0 +1,1 @@
+"""Files of radar altimetry, landmarks and heights."""

@@ -1,0 +1,1 @@
+"""Files of radio tracking, and their calibrations."""
