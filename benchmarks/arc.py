@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 from multiarc.astro.units import LIGHT_KM_S
 from multiarc.dynamics.bodies import state_names
 from multiarc.measurements.corrections import CORRECTIONS
-from multiarc.pipeline.arc_task import Shared, geometry_of, linearize, weigh
+from multiarc.pipeline.arc_task import GlobalValues, geometry_of, linearize, weigh
 from multiarc.pipeline.simulation import simulate_arc
 
 KERNEL = "spice/130220AP_SE_13043_13073.bsp"
@@ -175,7 +175,7 @@ def load_spice(values, data):
 
 def main(options):
     reading, problem = best_of(lambda: problem_from(RUN, options.data), 0)
-    system, shared = problem.system, Shared(problem.globals.start, (), np.zeros(0), 0.0)
+    system, shared = problem.system, GlobalValues(problem.globals.start, (), np.zeros(0), 0.0)
     arc = simulate_arc(problem.arcs[0], system, shared, [], 0)
     ours = best_of(lambda: weigh(linearize(arc, system, shared, [], None), None, None))[0]
     ((series, _),), values = arc.series, shared.values | arc.locals.start

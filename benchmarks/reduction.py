@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from common import best_of, compare
 
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
 
 ARCS, GLOBALS, LOCALS, ROWS = 1000, 100, 30, 200
@@ -37,7 +37,7 @@ def dense(arcs):
 
 def main(options):
     rows = np.random.default_rng(0).normal(size=(ARCS, ROWS, LOCALS + GLOBALS + 1))
-    shape = ((Block("", slice(0, ROWS), 1, Weighting()),), ("",) * LOCALS, np.arange(GLOBALS))
+    shape = ((RowGroup("", slice(0, ROWS), 1, Weighting()),), ("",) * LOCALS, np.arange(GLOBALS))
     arcs = [LinearArc(own, *shape) for own in rows]
     (ours, found), (theirs, expected) = (
         best_of(lambda: reduced(arcs)),

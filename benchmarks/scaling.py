@@ -11,12 +11,12 @@ import numpy as np
 from distributed import get_worker
 
 from multiarc.pipeline import graph
-from multiarc.pipeline.arc_task import Shared, linearize_and_weigh
+from multiarc.pipeline.arc_task import GlobalValues, linearize_and_weigh
 from multiarc.pipeline.build import build_problem
 from multiarc.pipeline.cluster import connect
 from multiarc.pipeline.collector import collect_rarely
 from multiarc.pipeline.job import start_work
-from multiarc.pipeline.passes import Passes
+from multiarc.pipeline.passes import TaskGraphs
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.run_file import load_run
 
@@ -91,10 +91,10 @@ def projected(tasks, extra, driver, workers):
 
 def measured(problem, workers):
     with connect(None, workers) as client, tempfile.TemporaryDirectory() as scratch:
-        passes = Passes(problem, start_work(client, Path(scratch), Progress()))
+        passes = TaskGraphs(problem, start_work(client, Path(scratch), Progress()))
         if problem.seed is not None:
-            passes.simulate(Shared(problem.globals.truth, (), np.zeros(0), 0.0), problem.seed)
-        shared = Shared(problem.globals.start, problem.system_columns, np.zeros(0), 0.0)
+            passes.simulate(GlobalValues(problem.globals.truth, (), np.zeros(0), 0.0), problem.seed)
+        shared = GlobalValues(problem.globals.start, problem.system_columns, np.zeros(0), 0.0)
         evaluation = passes.evaluate(shared, None)[0]
         arcs = min(arc_stage(passes, evaluation) for _ in range(REPEATS))
         client.run(start_timing)

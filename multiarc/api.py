@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from multiarc.errors import Faults, InputError, located
+from multiarc.errors import InputError, InputErrors, located
 from multiarc.pipeline.output_folder import ALTERNATIVES, SOLUTION_FILES, simulation_files, staged
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.run_file import RunFile, load_run
@@ -236,7 +236,7 @@ def check(request: Request) -> tuple["Problem", dict[str, float]]:
     from multiarc.pipeline.build import build_problem
     from multiarc.pipeline.diagnosis import examine
 
-    source, faults, checked = request.source(), Faults(), []
+    source, faults, checked = request.source(), InputErrors(), []
     for one in (source, *source.alternatives.values()):
         with faults.noted(""):
             problem = build_problem(one, request.covariance_only)

@@ -65,7 +65,7 @@ def blamed_on(arc: str) -> Iterator[None]:
         raise named from (None if ours else error)
 
 
-class Faults:
+class InputErrors:
     """Gathers the bad input of independent parts, so that one message can name it all."""
 
     def __init__(self) -> None:

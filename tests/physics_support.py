@@ -22,7 +22,7 @@ from support import problem_from
 from multiarc.dynamics.forces.base import Points
 from multiarc.dynamics.moons.partials import chained_partials, system_parameters
 from multiarc.dynamics.moons.system import body_table, integrate
-from multiarc.pipeline.arc_task import Shared, geometry_of
+from multiarc.pipeline.arc_task import GlobalValues, geometry_of
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.simulation import simulate_arc
 
@@ -155,7 +155,7 @@ class Model:
 
     def aim_cameras(self):
         """Simulated pictures have no pointing until the simulation has run."""
-        shared = Shared(self.values, (), np.zeros(0), 0)
+        shared = GlobalValues(self.values, (), np.zeros(0), 0)
         self._arc = simulate_arc(self._arc, self._problem.system, shared, self._moons, None)
 
     @functools.cached_property
@@ -169,7 +169,7 @@ class Model:
         )
 
     def _propagate(self, moons, columns):
-        shared = Shared(self.values, columns, np.zeros(0), 0)
+        shared = GlobalValues(self.values, columns, np.zeros(0), 0)
         return geometry_of(self._arc, self._problem.system, shared, moons, {})
 
     @functools.cached_property

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from multiarc.dynamics.moons.partials import chained_partials
-from multiarc.pipeline.arc_task import Shared, geometry_of
+from multiarc.pipeline.arc_task import GlobalValues, geometry_of
 from multiarc.pipeline.build import build_problem
 from multiarc.pipeline.run_file import load_run
 
@@ -211,7 +211,9 @@ def arc_geometry(problem, arc, values, with_partials=True):
     """`values` holds the globals and the arc's locals."""
     columns = problem.system_columns if with_partials else ()
     chained = chained_partials(problem.system, values, columns, problem.node_range, arc.nodes)
-    return geometry_of(arc, problem.system, Shared(values, columns, np.zeros(0), 0), chained, {})
+    return geometry_of(
+        arc, problem.system, GlobalValues(values, columns, np.zeros(0), 0), chained, {}
+    )
 
 
 def difference_step(parameter, value):

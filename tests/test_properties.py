@@ -14,7 +14,7 @@ from support import SMALL_RUN, problem_from
 from multiarc import InputError, text
 from multiarc.astro.time import format_time, parse_time
 from multiarc.astro.units import quantity
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.pipeline.inspection import describe
 from multiarc.pipeline.run_file import load_run
@@ -137,7 +137,7 @@ def test_the_reduction_equals_dense_least_squares(local_counts, shared, seed):
         own = random.normal(size=(len(columns) + 3, len(columns) + 1))
         rows.append(np.zeros((len(own), width + 1)))
         rows[-1][:, [*columns, width]] = own
-        block = Block("", slice(0, len(own)), 1, Weighting())
+        block = RowGroup("", slice(0, len(own)), 1, Weighting())
         arc = LinearArc(own * [*scales[columns], 1], (block,), ("",) * count, used)
         factors.append(factorize(arc, Weights.as_stated(arc)))
     change = solve(merge([factor.shared for factor in factors]), [""] * shared).change

@@ -12,7 +12,7 @@ from multiarc.dynamics.forces.base import Points
 from multiarc.dynamics.moons.partials import Window
 from multiarc.dynamics.spacecraft.collocation import Panels
 from multiarc.dynamics.spacecraft.partials import partials_along
-from multiarc.dynamics.spacecraft.propagation import Spacecraft, Surroundings, fly
+from multiarc.dynamics.spacecraft.propagation import Spacecraft, Surroundings, propagate
 from multiarc.errors import PropagationError
 from multiarc.estimation.parameters import Values
 
@@ -45,7 +45,7 @@ class Geometry:
         self._released = {craft.name: craft for craft in spacecraft if craft.release}
         for craft in spacecraft:
             if not craft.release:
-                self._fly(craft, None, None)
+                self._propagate(craft, None, None)
 
     def trajectory(self, name: str) -> Panels:
         """A released spacecraft's starts at its release."""
@@ -61,11 +61,11 @@ class Geometry:
             jump, share = release.impulse.jump(point, self._values), -1 - release.mass_ratio
             for parameter in jump.by_parameter.keys() & self.columns.keys():
                 partials[:, self.columns[parameter]] += share * jump.by_parameter[parameter]
-            self._fly(craft, state + share * jump.value, partials)
+            self._propagate(craft, state + share * jump.value, partials)
         return self.trajectories[name]
 
-    def _fly(self, craft: Spacecraft, state: Floats | None, partials: Floats | None) -> None:
-        pieces = fly(craft, self._around, self._values, frozenset(self.columns), state)
+    def _propagate(self, craft: Spacecraft, state: Floats | None, partials: Floats | None) -> None:
+        pieces = propagate(craft, self._around, self._values, frozenset(self.columns), state)
         self.trajectories[craft.name] = Panels.joined([piece.panels for piece in pieces])
         along = partials_along(craft, pieces, self._window, self.columns, partials)
         self._partials[craft.name] = along

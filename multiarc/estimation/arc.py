@@ -11,7 +11,7 @@ from multiarc.estimation.factor import Factor, require_determined, triangularize
 
 @dataclass(frozen=True)
 class Weighting:
-    """How a block's weights respond to its residuals. Thresholds count scaled sigmas."""
+    """How a group's weights respond to its residuals. Thresholds count scaled sigmas."""
 
     estimate_scale: bool = False
     min_scale: float = 1.0
@@ -24,7 +24,7 @@ class Weighting:
 
 
 @dataclass(frozen=True)
-class Block:
+class RowGroup:
     """Consecutive rows that share one variance component. An observation takes `width` rows."""
 
     label: str
@@ -43,7 +43,7 @@ class LinearArc(HoldsArrays):
     """
 
     rows: Floats
-    blocks: tuple[Block, ...]
+    groups: tuple[RowGroup, ...]
     local_names: tuple[str, ...]
     global_columns: Ints
     # The rows' partials by parameters that are considered, not solved.
@@ -52,7 +52,7 @@ class LinearArc(HoldsArrays):
 
 @dataclass(frozen=True)
 class Weights(HoldsArrays):
-    """A row's sigma is multiplied by its block's `scale`, and its weight by its `robust` factor.
+    """A row's sigma is multiplied by its group's `scale`, and its weight by its `robust` factor.
 
     That factor is 1, less under Huber's rule, and 0 for a rejected observation.
     """
@@ -62,11 +62,11 @@ class Weights(HoldsArrays):
 
     @classmethod
     def as_stated(cls, arc: LinearArc) -> "Weights":
-        return cls(np.ones(len(arc.blocks)), np.ones(len(arc.rows)))
+        return cls(np.ones(len(arc.groups)), np.ones(len(arc.rows)))
 
     def multipliers(self, arc: LinearArc) -> Floats:
         """What each of the arc's rows is multiplied by."""
-        sizes = [block.rows.stop - block.rows.start for block in arc.blocks]
+        sizes = [group.rows.stop - group.rows.start for group in arc.groups]
         return np.sqrt(self.robust) / np.repeat(self.scale, np.array(sizes, dtype=np.int64))
 
 

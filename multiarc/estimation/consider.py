@@ -44,7 +44,7 @@ class Errors(HoldsArrays):
 
 
 @dataclass(frozen=True)
-class Pull(HoldsArrays):
+class Sensitivity(HoldsArrays):
     """`sensitivity` is d(global estimates) / d(true values) of some considered parameters, and
     `root` is that of their prior covariance."""
 
@@ -53,15 +53,15 @@ class Pull(HoldsArrays):
 
 
 @dataclass(frozen=True)
-class Pulls:
+class Sensitivities:
     """Of the considered globals, and of each arc's considered locals."""
 
-    shared: Pull
-    arcs: tuple[Pull, ...]
+    shared: Sensitivity
+    arcs: tuple[Sensitivity, ...]
 
     @property
     def count(self) -> int:
-        return sum(len(pull.root) for pull in (self.shared, *self.arcs))
+        return sum(len(one.root) for one in (self.shared, *self.arcs))
 
     def of_locals(self, without: int | None = None) -> Floats:
         """A root of the globals' error from the arcs' own considered parameters."""
@@ -70,7 +70,7 @@ class Pulls:
         return square_root(joined) if joined.shape[1] > len(joined) else joined
 
 
-def pull_on_globals(arc: LinearArc, weights: Weights, step: Step) -> Floats:
+def global_sensitivity(arc: LinearArc, weights: Weights, step: Step) -> Floats:
     """This arc's part of d(global estimates) / d(true value of each considered parameter)."""
     count, multipliers = len(arc.local_names), weights.multipliers(arc)[:, None]
     weighted = arc.rows * multipliers
@@ -88,28 +88,28 @@ def covariance_root(priors: Sequence[Prior], names: Sequence[str]) -> Floats:
     return root[[order.index(name) for name in names]]
 
 
-def summed_pulls(
+def summed_sensitivities(
     parts: Sequence[Mapping[str, Floats]], scopes: Sequence[ParameterSet], count: int
-) -> Pulls:
-    """`parts` pull on the `count` solved globals. `scopes` are the globals, then each arc's."""
+) -> Sensitivities:
+    """`parts` one on the `count` solved globals. `scopes` are the globals, then each arc's."""
     by_name: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
     for name, column in (pair for part in parts for pair in part.items()):
         by_name[name] += column
     shared, *own = (
-        Pull(
+        Sensitivity(
             np.reshape([by_name[name] for name in one.considered], (len(one.considered), count)).T,
             covariance_root(one.considered_priors, one.considered),
         )
         for one in scopes
     )
-    return Pulls(shared, tuple(own))
+    return Sensitivities(shared, tuple(own))
 
 
-def global_errors(step: Step, pulls: Pulls) -> Errors:
+def global_errors(step: Step, sensitivities: Sensitivities) -> Errors:
     """Of the solved globals, then the considered ones."""
-    held = np.eye(len(pulls.shared.root))
-    shifts = np.vstack([pulls.shared.sensitivity, -held]) @ pulls.shared.root
-    return _errors(step.covariance_root, shifts, pulls.of_locals(), pulls)
+    held = np.eye(len(sensitivities.shared.root))
+    shifts = np.vstack([sensitivities.shared.sensitivity, -held]) @ sensitivities.shared.root
+    return _errors(step.covariance_root, shifts, sensitivities.of_locals(), sensitivities)
 
 
 def arc_errors(
@@ -117,7 +117,7 @@ def arc_errors(
     weights: Weights,
     factor: ArcFactor,
     step: Step,
-    pulls: Pulls,
+    sensitivities: Sensitivities,
     number: int,
     considered_places: Sequence[int],
 ) -> tuple[Errors, Floats]:
@@ -126,25 +126,27 @@ def arc_errors(
 
     `considered_places` says which of the considered globals the arc has columns for.
     """
-    count, own = len(arc.local_names), pulls.arcs[number]
+    count, own = len(arc.local_names), sensitivities.arcs[number]
     alone = np.vstack([factor.local_covariance_root(), np.zeros((len(arc.global_columns), count))])
     formal = np.hstack([alone, factor.following(step.covariance_root)])
-    sensitivity = factor.following(np.hstack([pulls.shared.sensitivity, own.sensitivity]))
-    places = [*considered_places, *range(len(pulls.shared.root), sensitivity.shape[1])]
+    sensitivity = factor.following(np.hstack([sensitivities.shared.sensitivity, own.sensitivity]))
+    places = [*considered_places, *range(len(sensitivities.shared.root), sensitivity.shape[1])]
     if places and count:
         multipliers = weights.multipliers(arc)[:, None]
         basis, root = qr(arc.rows[:, :count] * multipliers, mode="economic")
         direct = solve_triangular(root, basis.T @ (arc.considered * multipliers))
         sensitivity[:count, places] += direct
     held = np.eye(sensitivity.shape[1])[places]
-    shifts = np.vstack([sensitivity, -held]) @ block_diag(pulls.shared.root, own.root)
-    elsewhere = factor.following(pulls.of_locals(without=number))
-    return _errors(formal, shifts, elsewhere, pulls), sensitivity
+    shifts = np.vstack([sensitivity, -held]) @ block_diag(sensitivities.shared.root, own.root)
+    elsewhere = factor.following(sensitivities.of_locals(without=number))
+    return _errors(formal, shifts, elsewhere, sensitivities), sensitivity
 
 
-def _errors(formal: Floats, shifts: Floats, elsewhere: Floats, pulls: Pulls) -> Errors:
+def _errors(
+    formal: Floats, shifts: Floats, elsewhere: Floats, sensitivities: Sensitivities
+) -> Errors:
     """Only `shifts` has rows for the considered parameters themselves."""
     formal, elsewhere = (
         np.pad(root, ((0, len(shifts) - len(root)), (0, 0))) for root in (formal, elsewhere)
     )
-    return Errors(formal, np.hstack([formal, shifts, elsewhere]) if pulls.count else None)
+    return Errors(formal, np.hstack([formal, shifts, elsewhere]) if sensitivities.count else None)

@@ -10,12 +10,12 @@ from scipy.linalg import qr
 from scipy.special import chdtr, chdtri
 
 from multiarc.arrays import Floats
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights
 from multiarc.estimation.factor import Step
 
 _MOST_ROUNDS = 25
 _SETTLED = 1e-3
-# With less redundancy than this, a block's residuals say nothing about its variance.
+# With less redundancy than this, a group's residuals say nothing about its variance.
 _LEAST_REDUNDANCY = 1e-6
 
 
@@ -23,10 +23,10 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
     """New weights for the residuals that remain after the global `step`.
 
     The local parameters are refitted as the weights change; the globals stay put. A variance
-    component is the sum of squared residuals over the block's redundancy, which is its row count
+    component is the sum of squared residuals over the group's redundancy, which is its row count
     less the share of local and global parameters that it determines (Foerstner 1979).
     """
-    if all(block.weighting == Weighting() for block in arc.blocks):
+    if all(group.weighting == Weighting() for group in arc.groups):
         return weights
     count = len(arc.local_names)
     local, shared = arc.rows[:, :count], arc.rows[:, count:-1]
@@ -46,13 +46,13 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
         redundancy *= left_by_globals
         updates = [
             update(
-                block,
-                residuals[block.rows],
-                redundancy[block.rows],
+                group,
+                residuals[group.rows],
+                redundancy[group.rows],
                 scale,
-                weights.robust[block.rows],
+                weights.robust[group.rows],
             )
-            for block, scale in zip(arc.blocks, weights.scale, strict=True)
+            for group, scale in zip(arc.groups, weights.scale, strict=True)
         ]
         scales, factors = zip(*updates, strict=True)
         previous, weights = weights, Weights(np.array(scales), np.concatenate(factors))
@@ -73,15 +73,15 @@ def relative_change(before: Floats, after: Floats) -> float:
 
 
 def update(
-    block: Block, residuals: Floats, redundancy: Floats, scale: float, robust: Floats
+    group: RowGroup, residuals: Floats, redundancy: Floats, scale: float, robust: Floats
 ) -> tuple[float, Floats]:
-    """A block's next scale and robust factors, from its rows' residuals in stated sigmas."""
-    rule, width = block.weighting, block.width
+    """A group's next scale and robust factors, from its rows' residuals in stated sigmas."""
+    rule, width = group.weighting, group.width
     inflation = rule.rms_factor if rule.estimate_scale else 1.0
     scale /= inflation
     # One distance for a whole vector, so that no edit depends on the axes.
     distance = np.sqrt((residuals**2).reshape(-1, width).mean(axis=1))
-    usable = np.ones(len(distance), bool) if block.missed is None else ~block.missed
+    usable = np.ones(len(distance), bool) if group.missed is None else ~group.missed
     kept, was_kept = usable, usable & (robust[::width] > 0)
     if rule.reject_beyond is not None and usable.any():
         # The median, unlike the rms, is not inflated by the outliers that it should expose.

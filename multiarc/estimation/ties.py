@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights
 from multiarc.estimation.factor import Step, square_root
 from multiarc.estimation.reweighting import update
 
@@ -56,8 +56,8 @@ def eliminated(
     shared = shared * np.sqrt(weights.robust[cluster.points])[:, None, None]
     free = np.linalg.qr(by_point, mode="complete")[0][:, :, 3:]
     rows, count = (free.swapaxes(1, 2) @ shared).reshape(-1, shared.shape[2]), len(cluster.columns)
-    block = Block("ties", slice(0, len(rows)), 1, Weighting())
-    arc = LinearArc(rows[:, [*range(count), -1]], (block,), (), cluster.columns, rows[:, count:-1])
+    group = RowGroup("ties", slice(0, len(rows)), 1, Weighting())
+    arc = LinearArc(rows[:, [*range(count), -1]], (group,), (), cluster.columns, rows[:, count:-1])
     return arc, Weights.as_stated(arc), np.sum(shared[..., :count] ** 2, axis=(0, 1))
 
 
@@ -89,11 +89,11 @@ def reweight_ties(
     if not judged.any():
         return weights
     # Two sightings leave two degrees of freedom, so each point stands for a vector of two.
-    block = Block("ties", slice(0, 2 * judged.sum()), 2, rule)
+    group = RowGroup("ties", slice(0, 2 * judged.sum()), 2, rule)
     pairs = [np.repeat(column[judged], 2) for column in (np.sqrt(squares / 2), redundancy / 2)]
     scale, factors = weights.scale, np.repeat(weights.robust[judged], 2)
     for _ in range(_ROUNDS):
-        scale, factors = update(block, pairs[0], pairs[1], scale, factors)
+        scale, factors = update(group, pairs[0], pairs[1], scale, factors)
     robust = (~withheld).astype(np.float64)
     robust[judged] = factors[::2]
     return TieWeights(scale, robust)

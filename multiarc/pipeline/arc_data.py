@@ -12,7 +12,7 @@ from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Parameter
 from multiarc.measurements.base import Series
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
-from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.ledger import RecordCounts
 from multiarc.pipeline.problem import Sightings
 from multiarc.pipeline.schema.data import WeightingSection
 
@@ -30,11 +30,11 @@ class ArcData:
     notes: list[str] = field(default_factory=list)
 
 
-def deal_by_time(
+def assign_to_arcs(
     et: Floats,
     section: WeightingSection,
     plans: Sequence[ArcPlan],
-    ledger: Ledger,
+    ledger: RecordCounts,
     margin: float = 0.0,
 ) -> Ints:
     """For each time, the place of its arc among `plans`, or -1. Arcs may touch, but not overlap.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from multiarc.dynamics.geometry import Geometry
-from multiarc.estimation.arc import Block
+from multiarc.estimation.arc import RowGroup
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.altimetry import Altimeter
 from multiarc.measurements.base import Series
@@ -30,7 +30,7 @@ def linear_problem(arc: Arc, evaluated: Linearization, fit: ArcFit, values: Valu
     )
     seconds = np.concatenate([[], *(np.repeat(one.seconds, one.sigma.shape[1]) for one in series)])
     missed = np.zeros(count, bool)
-    for block in linear.blocks[: len(series)]:
+    for block in linear.groups[: len(series)]:
         missed[block.rows] = False if block.missed is None else np.repeat(block.missed, block.width)
     by_column = np.hstack([linear.rows[:count, :-1], linear.considered[:count]])
     observed = {
@@ -41,19 +41,19 @@ def linear_problem(arc: Arc, evaluated: Linearization, fit: ArcFit, values: Valu
         "robust_weight": fit.weights.robust[:count] * ~missed,
     }
     scales = fit.weights.scale.tolist()
-    described = zip(series, linear.blocks, scales, evaluated.correction_sizes, strict=False)
+    described = zip(series, linear.groups, scales, evaluated.correction_sizes, strict=False)
     group = Group(
         {key: (("row",), column) for key, column in observed.items()},
         {"name": arc.name, "origin_et": arc.origin, "has_spacecraft": arc.craft is not None},
     )
     group.attributes["series"] = [_described(*one) for one in described]
     group.arrays["partials"] = (("row", "parameter"), by_column * sigma[:, None])
-    of_priors = {block.label: scale for block, scale in zip(linear.blocks, scales, strict=True)}
+    of_priors = {block.label: scale for block, scale in zip(linear.groups, scales, strict=True)}
     add_arc_fit(group, arc.locals, arc.columns, values, fit.factor, of_priors)
     return group
 
 
-def _described(series: Series, block: Block, scale: float, sizes: Values) -> dict[str, Any]:
+def _described(series: Series, block: RowGroup, scale: float, sizes: Values) -> dict[str, Any]:
     kind = series.model.observable
     corrections = {name: size * kind.scale for name, size in sizes.items()}
     return {

@@ -12,11 +12,11 @@ from multiarc.astro.spk_writer import ChebyshevSegment
 from multiarc.dynamics.moons.partials import TrackPartials
 from multiarc.dynamics.moons.system import System
 from multiarc.estimation import consider
-from multiarc.estimation.consider import Errors, Pulls
+from multiarc.estimation.consider import Errors, Sensitivities
 from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.arc_group import add_ground_tracks, linear_problem
-from multiarc.pipeline.arc_task import ArcFit, Linearization, Shared, geometry_of
+from multiarc.pipeline.arc_task import ArcFit, GlobalValues, Linearization, geometry_of
 from multiarc.pipeline.density_products import Curve, density_curves
 from multiarc.pipeline.encounters import approaches, probe_happenings
 from multiarc.pipeline.mapping import mapped_states
@@ -32,9 +32,9 @@ from multiarc.pipeline.trajectory_products import add_trajectories, spk_segments
 class GlobalResult:
     """What every arc needs to know of the globals. `considered` names the considered ones."""
 
-    shared: Shared
+    shared: GlobalValues
     step: Step
-    pulls: Pulls
+    pulls: Sensitivities
     considered: tuple[str, ...]
     truth: Values | None
     # What an exported file must say of the solution.
@@ -50,8 +50,8 @@ class ArcProducts:
     watched: Watched
 
 
-def pull_on_globals(evaluated: Linearization, fit: ArcFit, step: Step) -> Floats:
-    return consider.pull_on_globals(evaluated.linear, fit.weights, step)
+def global_sensitivity(evaluated: Linearization, fit: ArcFit, step: Step) -> Floats:
+    return consider.global_sensitivity(evaluated.linear, fit.weights, step)
 
 
 def finish_arc(

@@ -14,7 +14,7 @@ from multiarc.dynamics.moons.partials import TrackPartials, window
 from multiarc.dynamics.moons.system import System
 from multiarc.dynamics.spacecraft.propagation import Surroundings
 from multiarc.errors import PropagationError, blamed_on, located
-from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import ArcFactor, LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import reweight, weight_change
@@ -26,7 +26,7 @@ _CERTAIN = 1e10
 
 
 @dataclass(frozen=True)
-class Shared(HoldsArrays):
+class GlobalValues(HoldsArrays):
     """The global values at which all arcs are evaluated, and the step that led to them."""
 
     values: Values
@@ -66,7 +66,7 @@ class Linearization(HoldsArrays):
 
 
 @dataclass(frozen=True)
-class Standing:
+class FitStatistics:
     """How one arc, or one set of landmarks, fits at an iteration."""
 
     weighted_rms: float
@@ -82,7 +82,7 @@ class Totals:
     rows: int
     longest_local_step: float
     weight_change: float
-    standings: dict[str, Standing]
+    statistics: dict[str, FitStatistics]
 
     @property
     def totals(self) -> "Totals":
@@ -108,7 +108,7 @@ class Summed(Protocol):
 def geometry_of(
     arc: Arc,
     system: System,
-    shared: Shared,
+    shared: GlobalValues,
     chained: Sequence[TrackPartials],
     local_values: Values,
 ) -> Geometry:
@@ -134,7 +134,7 @@ def geometry_of(
 def linearize(
     arc: Arc,
     system: System,
-    shared: Shared,
+    shared: GlobalValues,
     chained: Sequence[TrackPartials],
     previous: ArcFit | None,
 ) -> Linearization:
@@ -149,11 +149,11 @@ def linearize(
     parts: list[Floats] = [np.zeros((0, len(arc.columns) + 1))]
     times: list[Floats] = [np.zeros(0)]
     sizes, sigmas = [], []
-    blocks: list[Block] = []
+    blocks: list[RowGroup] = []
 
     def add(label: str, rows: Floats, et: Floats, rule: Weighting, missed: Bools | None) -> None:
         top, (count, width) = blocks[-1].rows.stop if blocks else 0, rows.shape[:2]
-        blocks.append(Block(label, slice(top, top + count * width), width, rule, missed))
+        blocks.append(RowGroup(label, slice(top, top + count * width), width, rule, missed))
         parts.append(rows.reshape(count * width, -1))
         times.append(np.repeat(et, width))
 
@@ -196,7 +196,7 @@ def linearize(
 
 
 def joint_states(
-    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], true: bool
+    arc: Arc, system: System, shared: GlobalValues, chained: Sequence[TrackPartials], true: bool
 ) -> dict[str, float]:
     """The values that its joints' parameters would need to meet this arc's trajectory."""
     values = (true and arc.locals.truth) or arc.locals.start
@@ -227,10 +227,10 @@ def weigh(
     with located(f"arc {evaluated.name}"):
         factor = factorize(linear, new)
     prefit = previous.prefit if previous else linear.rows[:, -1].copy()
-    rejected = sum(int(np.sum(new.robust[b.rows][:: b.width] == 0)) for b in linear.blocks)
+    rejected = sum(int(np.sum(new.robust[b.rows][:: b.width] == 0)) for b in linear.groups)
     rows = int(np.count_nonzero(new.robust))
-    rows -= sum(b.width * int(b.missed.sum()) for b in linear.blocks if b.missed is not None)
-    standing = {evaluated.name: Standing(math.sqrt(factor.cost / max(rows, 1)), rejected)}
+    rows -= sum(b.width * int(b.missed.sum()) for b in linear.groups if b.missed is not None)
+    standing = {evaluated.name: FitStatistics(math.sqrt(factor.cost / max(rows, 1)), rejected)}
     change = weight_change(linear, old, new)
     totals = Totals(factor.shared, factor.cost, rows, factor.local_length, change, standing)
     return ArcFit(evaluated.values, new, factor, prefit, totals)
@@ -239,7 +239,7 @@ def weigh(
 def linearize_and_weigh(
     arc: Arc,
     system: System,
-    shared: Shared,
+    shared: GlobalValues,
     chained: Sequence[TrackPartials],
     previous: ArcFit | None,
 ) -> tuple[Linearization, ArcFit]:
@@ -266,5 +266,5 @@ def total(parts: Sequence[Summed]) -> Totals:
         sum(part.rows for part in totals),
         max(part.longest_local_step for part in totals),
         max(part.weight_change for part in totals),
-        {name: standing for part in totals for name, standing in part.standings.items()},
+        {name: standing for part in totals for name, standing in part.statistics.items()},
     )

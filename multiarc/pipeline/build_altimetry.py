@@ -21,13 +21,13 @@ from multiarc.formats.radar.altimetry_table import (
 from multiarc.formats.radar.bursts import read_bursts
 from multiarc.measurements.altimetry import Altimeter
 from multiarc.measurements.base import Series
-from multiarc.pipeline.arc_data import ArcData, deal_by_time
+from multiarc.pipeline.arc_data import ArcData, assign_to_arcs
 from multiarc.pipeline.build_arcs import ArcPlan, is_date, selected_names
 from multiarc.pipeline.build_attitude import attitude_kernels
-from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.build_radar import build_surface, platform_for, radar_subject
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.ledger import RecordCounts
 from multiarc.pipeline.schema.data import AltimetrySection
 from multiarc.pipeline.schema.run import Run
 
@@ -39,16 +39,16 @@ _SAME_BURST_S = 0.02
 def deal_altimetry(
     run: Run,
     name: str,
-    cast: Cast,
+    cast: Bodies,
     plans: Sequence[ArcPlan],
     files: InputFiles,
     gathered: Mapping[str, ArcData],
-) -> Ledger:
-    section, ledger = run.altimetry[name], Ledger()
+) -> RecordCounts:
+    section, ledger = run.altimetry[name], RecordCounts()
     rotation, plans = radar_subject(run, cast, section, plans)
     surface, radii = build_surface(run, rotation.body, files)
     et, numbers = _records(section, rotation.body, plans, files, ledger)
-    owners = deal_by_time(et, section, plans, ledger)
+    owners = assign_to_arcs(et, section, plans, ledger)
     et, numbers, owners = et[owners >= 0], numbers[owners >= 0], owners[owners >= 0]
     _complete(run, section, plans, et, numbers, files)
     if section.pointing == "ck":
@@ -88,7 +88,7 @@ def _records(
     body: str,
     plans: Sequence[ArcPlan],
     files: InputFiles,
-    ledger: Ledger,
+    ledger: RecordCounts,
 ) -> tuple[Floats, Floats]:
     """The ascending times of the bounces, and the numbers of `altimetry_table`."""
     if bool(section.windows) == bool(section.files or section.bursts):
@@ -116,7 +116,9 @@ def _records(
     return et + later, numbers
 
 
-def _ranges(section: AltimetrySection, files: InputFiles, ledger: Ledger) -> tuple[Floats, Floats]:
+def _ranges(
+    section: AltimetrySection, files: InputFiles, ledger: RecordCounts
+) -> tuple[Floats, Floats]:
     scale = section.time_scale and canonical_scale(section.time_scale)
     tables = [read_ranges(path, scale) for path in files.find(section.files)]
     for table in tables:
@@ -133,7 +135,9 @@ def _ranges(section: AltimetrySection, files: InputFiles, ledger: Ledger) -> tup
     return et[rows], numbers[rows]
 
 
-def _bursts(section: AltimetrySection, body: str, files: InputFiles, ledger: Ledger) -> Floats:
+def _bursts(
+    section: AltimetrySection, body: str, files: InputFiles, ledger: RecordCounts
+) -> Floats:
     """Rows of the start, the offset to the bounce, and the numbers of `altimetry_table`."""
     parts = []
     for label in files.find(section.bursts):

@@ -18,14 +18,14 @@ from multiarc.measurements.angles import ANTENNA_ANGLES, ASTROMETRY, Angles, Fro
 from multiarc.measurements.base import Series
 from multiarc.measurements.sight_line import Onboard
 from multiarc.measurements.stations import Station, find_station
-from multiarc.pipeline.arc_data import ArcData, deal_by_time
+from multiarc.pipeline.arc_data import ArcData, assign_to_arcs
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
 from multiarc.pipeline.build_data import own_arc
 from multiarc.pipeline.build_pictures import LIGHT_MARGIN_S
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.ledger import RecordCounts
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.data import AnglesSection, VlbiSection
 from multiarc.pipeline.schema.run import Run
 
@@ -37,7 +37,7 @@ def read_distinct(
     reader: Callable[[Path, str | None], Readings],
     section: AnglesSection | VlbiSection,
     files: InputFiles,
-    ledger: Ledger,
+    ledger: RecordCounts,
 ) -> list[Reading]:
     """In order of time. One that is repeated counts once."""
     scale = section.time_scale and canonical_scale(section.time_scale)
@@ -70,8 +70,8 @@ def deal_angles(
     ground: Ground,
     files: InputFiles,
     gathered: Mapping[str, ArcData],
-) -> Ledger:
-    section, ledger, objects = run.angles[name], Ledger(), Objects(run)
+) -> RecordCounts:
+    section, ledger, objects = run.angles[name], RecordCounts(), ObjectNames(run)
     rows = (
         read_distinct(read_angles, section, files, ledger)
         if section.files
@@ -105,7 +105,7 @@ def deal_angles(
         )
         if is_onboard:
             flown = [plan for plan in plans if plan.spacecraft == observer]
-            owners = deal_by_time(et, section, flown, ledger, LIGHT_MARGIN_S)
+            owners = assign_to_arcs(et, section, flown, ledger, LIGHT_MARGIN_S)
         else:
             seen, flown = ground.from_earth(station, et), [p for p in plans if target in p.crafts]
             owners = _from_earth(
@@ -138,7 +138,7 @@ def _from_earth(
     station: Station | None,
     et: Floats,
     plans: Sequence[ArcPlan] | None,
-    ledger: Ledger,
+    ledger: RecordCounts,
 ) -> np.ndarray:
     """Each observation's arc among `plans`, or 0 for a moon, or -1. A schedule keeps a mask."""
     first, last = date_span(section.start, section.stop)
@@ -150,7 +150,7 @@ def _from_earth(
         wanted &= high
     owners = np.where(wanted, 0, -1)
     if plans is not None:
-        owners[wanted] = deal_by_time(
+        owners[wanted] = assign_to_arcs(
             (et - seen.light_time)[wanted], AnglesSection(), plans, ledger
         )
     return owners

@@ -25,7 +25,7 @@ from multiarc.pipeline.build_activity import add_activity
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_atmosphere import Atmospheres
 from multiarc.pipeline.build_attitude import Attitudes
-from multiarc.pipeline.build_bodies import Cast, flyby_body
+from multiarc.pipeline.build_bodies import Bodies, flyby_body
 from multiarc.pipeline.build_data import Share
 from multiarc.pipeline.build_forces import natural_forces
 from multiarc.pipeline.build_maneuvers import mass_before
@@ -33,10 +33,10 @@ from multiarc.pipeline.build_mappings import b_plane_pole
 from multiarc.pipeline.build_observations import Observations
 from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.build_spacecraft import build_spacecraft
-from multiarc.pipeline.earlier import EarlierSolutions
+from multiarc.pipeline.earlier import PreviousSolutions
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.problem import Arc, Encounter, Probe, StateMapping
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.arcs import ArcSection, FlightSection, ReleaseSection
 from multiarc.pipeline.schema.run import Run
 from multiarc.pipeline.user_forces import Force, as_model
@@ -45,25 +45,25 @@ _MOST_EXPOSED, _MOST_OEM_STATES, _MOST_COLUMNS = 3000, 200_000, 10_000
 
 
 @dataclass(frozen=True)
-class Setting:
+class BuildContext:
     """What is known before any one arc is built."""
 
     run: Run
-    cast: Cast
+    cast: Bodies
     grid: Grid
     kernels: Ephemerides
     planets: Ephemerides
     files: InputFiles
     observed: Observations
     atmospheres: Atmospheres
-    earlier: EarlierSolutions
+    earlier: PreviousSolutions
     rules: ParameterRules
     is_simulation: bool
     user_forces: tuple[Force, ...]
 
 
 def spacecraft_arc(
-    setting: Setting, plan: ArcPlan, own: Locals, mappings: Sequence[StateMapping]
+    setting: BuildContext, plan: ArcPlan, own: Locals, mappings: Sequence[StateMapping]
 ) -> Arc:
     run, rules, orbit = setting.run, setting.rules, plan.section.orbit
     shares, data = setting.observed.shares.get(plan.name, []), setting.observed.gathered[plan.name]
@@ -115,12 +115,12 @@ def spacecraft_arc(
         probes=tuple(_relays(run, plan)),
         oem_every=every or None,
         happenings={} if run.cutoffs.future_maneuvers else own.happenings,
-        flown_once=orbit == "true",
+        propagated_once=orbit == "true",
         exposed={name: 0 for name in known.solved if name in tied},
     )
 
 
-def moon_arc(name: str, setting: Setting) -> Arc:
+def moon_arc(name: str, setting: BuildContext) -> Arc:
     shares, data = setting.observed.shares.get(name, []), setting.observed.gathered[name]
     et = np.concatenate([*(share.samples.times.et for share in shares), *data.needed])
     origin, nodes = float(np.round(et.min())), setting.grid.nodes_for_times(et)
@@ -142,7 +142,7 @@ def with_columns(arcs: Sequence[Arc], system: System, shared: ParameterSet) -> l
             f"the limit is {_MOST_EXPOSED}"
         )
     for arc in arcs:
-        flown = () if arc.flown_once else arc.spacecraft
+        flown = () if arc.propagated_once else arc.spacecraft
         seen = moving_them.union(
             *(craft.parameter_names for craft in flown),
             *(series.model.parameter_names for series, _ in arc.series),
@@ -169,7 +169,7 @@ def _require_few(count: int) -> None:
 
 
 def _flown(
-    setting: Setting, plan: ArcPlan, own: Locals, shares: Sequence[Share]
+    setting: BuildContext, plan: ArcPlan, own: Locals, shares: Sequence[Share]
 ) -> tuple[Spacecraft, ...]:
     _add_models(setting, plan, own)
     crafts = [
@@ -183,7 +183,7 @@ def _flown(
     return tuple(crafts)
 
 
-def _add_models(setting: Setting, plan: ArcPlan, own: Locals) -> None:
+def _add_models(setting: BuildContext, plan: ArcPlan, own: Locals) -> None:
     attitudes = Attitudes(setting.run, setting.cast, plan, setting.planets, setting.files)
     own.forces += natural_forces(setting.run, setting.cast, plan, attitudes)
     own.forces += (as_model(force, setting.cast) for force in setting.user_forces)
@@ -198,7 +198,7 @@ def _add_models(setting: Setting, plan: ArcPlan, own: Locals) -> None:
 
 
 def _released(
-    setting: Setting,
+    setting: BuildContext,
     plan: ArcPlan,
     carrier: Spacecraft,
     name: str,
@@ -252,7 +252,7 @@ def _encounters(run: Run, plan: ArcPlan) -> Iterator[Encounter]:
     wanted = {f.name: (flyby_body(run), f.et - plan.origin) for f in plan.passed}
     for name, section in plan.section.encounters.items():
         with located(f"encounters.{name}"):
-            body = Objects(run).center(section.body)
+            body = ObjectNames(run).center(section.body)
             wanted[name] = body, plan.seconds(section.time) if section.time else None  # type: ignore[assignment]
             if body == BARYCENTER:
                 raise InputError("body must be the planet or a moon")
@@ -276,7 +276,7 @@ def _held(parameter: Parameter) -> Parameter:
     return dataclasses.replace(parameter, role="fixed")
 
 
-def _from_kernels(setting: Setting, plan: ArcPlan) -> Panels:
+def _from_kernels(setting: BuildContext, plan: ArcPlan) -> Panels:
     ends = (setting.run.spacecraft[plan.spacecraft].naif_id, setting.run.system.barycenter_id)
 
     def states_at(seconds: np.ndarray) -> np.ndarray:
@@ -290,7 +290,7 @@ def _from_kernels(setting: Setting, plan: ArcPlan) -> Panels:
         return panels_through(states_at, plan.start, plan.stop)
 
 
-def _moon_offsets(setting: Setting, plan: ArcPlan, own: Locals) -> Iterator[MoonOffset]:
+def _moon_offsets(setting: BuildContext, plan: ArcPlan, own: Locals) -> Iterator[MoonOffset]:
     members = setting.cast.member_names
     for name in dict.fromkeys(plan.section.own_orbits):
         if name not in members[1:]:

@@ -17,7 +17,7 @@ from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Parameter
 from multiarc.formats.density_table import read_density_table
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast, flyby_body
+from multiarc.pipeline.build_bodies import Bodies, flyby_body
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.bodies import AtmosphereSection
 from multiarc.pipeline.schema.run import Run
@@ -44,7 +44,7 @@ class Declared:
 class Atmospheres:
     """The bodies' own are in `shared`, by body."""
 
-    def __init__(self, run: Run, cast: Cast, plans: Sequence[ArcPlan], files: InputFiles) -> None:
+    def __init__(self, run: Run, cast: Bodies, plans: Sequence[ArcPlan], files: InputFiles) -> None:
         self._run, self._cast, self._files = run, cast, files
         self._values = {parameter.name: parameter.value for parameter in cast.parameters}
         self.shared: dict[str, Declared] = {}

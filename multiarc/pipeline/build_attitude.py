@@ -23,7 +23,7 @@ from multiarc.dynamics.spacecraft.attitude import (
 from multiarc.errors import InputError, located
 from multiarc.measurements.sky import EARTH_ID
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast, flyby_body
+from multiarc.pipeline.build_bodies import Bodies, flyby_body
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.base import Axes
 from multiarc.pipeline.schema.run import Run
@@ -50,7 +50,7 @@ class Attitudes:
     """One arc's. A CK is read only for the times at which some model needs it."""
 
     def __init__(
-        self, run: Run, cast: Cast, plan: ArcPlan, planets: Ephemerides, files: InputFiles
+        self, run: Run, cast: Bodies, plan: ArcPlan, planets: Ephemerides, files: InputFiles
     ) -> None:
         self._run, self._cast, self._plan = run, cast, plan
         self._planets, self._files = planets, files

@@ -41,7 +41,7 @@ _ROTATION_GROUPS = {
 
 
 @dataclass(frozen=True)
-class Cast:
+class Bodies:
     """The bodies, in the order of a System, before any of their tables are sampled."""
 
     bodies: tuple[Body, ...]
@@ -61,7 +61,7 @@ class Cast:
     def moving_names(self) -> list[str]:
         return self.member_names[1 : 1 + self.moving]
 
-    def with_values(self, values: Values) -> "Cast":
+    def with_values(self, values: Values) -> "Bodies":
         changed = (
             dataclasses.replace(p, value=values.get(p.name, p.value)) for p in self.parameters
         )
@@ -93,7 +93,7 @@ def require_plain_name(name: str) -> None:
         )
 
 
-def build_cast(run: Run, kernels: Ephemerides) -> Cast:
+def build_bodies(run: Run, kernels: Ephemerides) -> Bodies:
     system = run.system
     names = [system.planet, *system.moons, *system.perturbers]
     for name in names:
@@ -141,7 +141,7 @@ def build_cast(run: Run, kernels: Ephemerides) -> Cast:
     if system.relativity:
         parameters += [Parameter(name, DIMENSIONLESS, 1.0) for name in (PPN_BETA, PPN_GAMMA)]
     planet_is_fixed = run.bodies[system.planet].orbit == "spk"
-    return Cast(
+    return Bodies(
         tuple(bodies),
         len(moving),
         1 + len(system.moons),

@@ -14,16 +14,16 @@ from multiarc.astro.frames import canonical_frame, from_j2000
 from multiarc.astro.spk import Ephemerides
 from multiarc.astro.time import Times
 from multiarc.astro.units import positive_quantity
-from multiarc.errors import Faults, InputError, located
+from multiarc.errors import InputError, InputErrors, located
 from multiarc.estimation.arc import Weighting
 from multiarc.measurements.base import Series
 from multiarc.measurements.state import POSITION, VELOCITY, RelativeState
-from multiarc.pipeline.arc_data import deal_by_time
+from multiarc.pipeline.arc_data import assign_to_arcs
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
 from multiarc.pipeline.build_bodies import require_plain_name
 from multiarc.pipeline.files import InputFiles, open_kernels
-from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.read_states import Objects, Samples, format_of, read_samples
+from multiarc.pipeline.ledger import RecordCounts
+from multiarc.pipeline.read_states import ObjectNames, Samples, format_of, read_samples
 from multiarc.pipeline.schema.data import DataSection
 from multiarc.pipeline.schema.run import Run
 
@@ -59,15 +59,15 @@ class Share:
 
 
 def deal_data(
-    run: Run, plans: Sequence[ArcPlan], kernels: Ephemerides, files: InputFiles, faults: Faults
-) -> tuple[dict[str, list[Share]], dict[str, Ledger]]:
+    run: Run, plans: Sequence[ArcPlan], kernels: Ephemerides, files: InputFiles, faults: InputErrors
+) -> tuple[dict[str, list[Share]], dict[str, RecordCounts]]:
     """Each arc's shares, and each data set's ledger.
 
     A spacecraft's samples go to the arc that spans them. A moon's go to an arc of their own.
     """
-    objects = Objects(run)
+    objects = ObjectNames(run)
     shares: dict[str, list[Share]] = defaultdict(list)
-    ledgers = {name: Ledger() for name in run.data}
+    ledgers = {name: RecordCounts() for name in run.data}
     limited: list[tuple[str, Samples]] = []
     for name, section in run.data.items():
         ledger = ledgers[name]
@@ -125,12 +125,12 @@ def own_arc(name: str, plans: Sequence[ArcPlan]) -> str:
 
 
 def _by_arc(
-    samples: Samples, section: DataSection, plans: Sequence[ArcPlan], ledger: Ledger
+    samples: Samples, section: DataSection, plans: Sequence[ArcPlan], ledger: RecordCounts
 ) -> Iterator[tuple[str, Samples]]:
     if section.arc:
         raise InputError("'arc' applies only to a moon's data; a spacecraft's are dealt by time")
     own = [plan for plan in plans if samples.target in plan.crafts]
-    owners = deal_by_time(samples.times.et, section, own, ledger)
+    owners = assign_to_arcs(samples.times.et, section, own, ledger)
     return ((plan.name, samples[owners == number]) for number, plan in enumerate(own))
 
 
@@ -139,7 +139,7 @@ def _sampled(
     span: tuple[float, float],
     run: Run,
     plans: Sequence[ArcPlan],
-    objects: Objects,
+    objects: ObjectNames,
     kernels: Ephemerides,
     files: InputFiles,
 ) -> Iterator[Samples]:

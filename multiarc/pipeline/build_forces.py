@@ -16,7 +16,7 @@ from multiarc.estimation.parameters import Parameter
 from multiarc.measurements.sky import SUN_ID
 from multiarc.pipeline.build_arcs import ArcPlan
 from multiarc.pipeline.build_attitude import Attitudes
-from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.schema.run import Run
 
 
@@ -38,7 +38,7 @@ def spacecraft_parameters(run: Run) -> Iterator[Parameter]:
                 )
 
 
-def natural_forces(run: Run, cast: Cast, plan: ArcPlan, attitudes: Attitudes) -> Iterator[Force]:
+def natural_forces(run: Run, cast: Bodies, plan: ArcPlan, attitudes: Attitudes) -> Iterator[Force]:
     without, craft = plan.section.without, run.spacecraft[plan.spacecraft]
     yield PointMasses(tuple(body.gm for body in cast.bodies), cast.members)
     for index, body in enumerate(cast.bodies[: cast.members]):

@@ -20,12 +20,12 @@ from multiarc.formats.radar.landmark_table import (
     read_sightings,
 )
 from multiarc.measurements import landmarks
-from multiarc.pipeline.arc_data import ArcData, deal_by_time
+from multiarc.pipeline.arc_data import ArcData, assign_to_arcs
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.build_radar import platform_for, radar_subject
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.ledger import RecordCounts
 from multiarc.pipeline.problem import LandmarkSet, Sightings
 from multiarc.pipeline.schema.data import LandmarksSection
 from multiarc.pipeline.schema.run import Run
@@ -34,15 +34,15 @@ from multiarc.pipeline.schema.run import Run
 def deal_landmarks(
     run: Run,
     name: str,
-    cast: Cast,
+    cast: Bodies,
     plans: Sequence[ArcPlan],
     files: InputFiles,
     gathered: Mapping[str, ArcData],
-) -> tuple[LandmarkSet, Ledger]:
-    section, ledger = run.landmarks[name], Ledger()
+) -> tuple[LandmarkSet, RecordCounts]:
+    section, ledger = run.landmarks[name], RecordCounts()
     rotation, plans = radar_subject(run, cast, section, plans)
     names, et, numbers = _read(section, files, ledger)
-    owners = deal_by_time(et, section, plans, ledger)
+    owners = assign_to_arcs(et, section, plans, ledger)
     kept = owners >= 0
     names, et, numbers, owners = names[kept], et[kept], numbers[kept], owners[kept]
     values = {parameter.name: parameter.value for parameter in cast.parameters}
@@ -87,7 +87,7 @@ def deal_landmarks(
 
 
 def _read(
-    section: LandmarksSection, files: InputFiles, ledger: Ledger
+    section: LandmarksSection, files: InputFiles, ledger: RecordCounts
 ) -> tuple[np.ndarray, Floats, Floats]:
     """Each sighting once: its landmark's name, its time, and the numbers of `landmark_table`."""
     if bool(section.files) == bool(section.schedule):
@@ -127,7 +127,7 @@ def _places(rotation: Rotation, values: Values, et: Floats, numbers: Floats) -> 
 
 
 def _consistent(
-    section: LandmarksSection, names: np.ndarray, places: Floats, ledger: Ledger
+    section: LandmarksSection, names: np.ndarray, places: Floats, ledger: RecordCounts
 ) -> Bools:
     """Sightings that are not of one feature would make the first steps meaningless."""
     found, limit = ~np.isnan(places[:, 0]), _length(section, "max_mismatch", "km")

@@ -13,7 +13,7 @@ from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.errors import InputError, located
 from multiarc.pipeline.build_arcs import ArcPlan, is_date, selected_names
 from multiarc.pipeline.problem import StateMapping
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.run import MappingSection, Run
 
 RTN, B_PLANE = "RTN", "B-plane"
@@ -38,7 +38,7 @@ def b_plane_pole(run: Run, body: str, et: float) -> Floats:
 
 def build_mappings(run: Run, plans: Sequence[ArcPlan]) -> dict[str | None, list[StateMapping]]:
     """By arc. Those of a body at dates are under None."""
-    objects, mappings = Objects(run), defaultdict(list)
+    objects, mappings = ObjectNames(run), defaultdict(list)
     for name, section in run.mappings.items():
         with located(f"mappings.{name}"):
             target, center = objects.target(section.target), objects.center(section.center)

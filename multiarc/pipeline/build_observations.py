@@ -9,12 +9,12 @@ import numpy as np
 
 from multiarc.astro.spk import Ephemerides
 from multiarc.astro.time import format_span
-from multiarc.errors import Faults, InputError
+from multiarc.errors import InputError, InputErrors
 from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_altimetry import deal_altimetry
 from multiarc.pipeline.build_angles import deal_angles
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.build_continuity import add_continuity
 from multiarc.pipeline.build_data import Share, deal_data
 from multiarc.pipeline.build_landmarks import deal_landmarks
@@ -24,7 +24,7 @@ from multiarc.pipeline.build_vlbi import deal_vlbi
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.find_passes import find_passes
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.ledger import RecordCounts
 from multiarc.pipeline.problem import LandmarkSet
 from multiarc.pipeline.schema.data import DataSection
 from multiarc.pipeline.schema.run import Run
@@ -39,7 +39,7 @@ class Observations:
     shares: dict[str, list[Share]]
     gathered: dict[str, ArcData]
     landmarks: list[LandmarkSet]
-    ledgers: dict[str, Ledger]
+    ledgers: dict[str, RecordCounts]
     notes: list[str]
 
 
@@ -56,12 +56,12 @@ def require_one_kind_of_data(run: Run) -> None:
 
 def read_observations(
     run: Run,
-    cast: Cast,
+    cast: Bodies,
     plans: Sequence[ArcPlan],
     kernels: Ephemerides,
     ground: Ground,
     files: InputFiles,
-    faults: Faults,
+    faults: InputErrors,
 ) -> Observations:
     keys = {key.partition(".")[2]: key for key in run.data_sets}
     if not keys:

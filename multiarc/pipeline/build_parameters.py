@@ -8,7 +8,7 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity, quantity
-from multiarc.errors import Faults, InputError, located, some_of, suggestion
+from multiarc.errors import InputError, InputErrors, located, some_of, suggestion
 from multiarc.estimation.parameter_set import ParameterSet, random_stream
 from multiarc.estimation.parameters import Correlation, Parameter, correlation_root, priors_of
 from multiarc.pipeline.schema.run import ParameterSection, PriorSection, Rules, SimulationSection
@@ -45,7 +45,9 @@ class ParameterRules:
     With `covariance_only`, a simulation draws nothing: every value is the true one.
     """
 
-    def __init__(self, run: Rules, earlier: Earlier, covariance_only: bool, faults: Faults) -> None:
+    def __init__(
+        self, run: Rules, earlier: Earlier, covariance_only: bool, faults: InputErrors
+    ) -> None:
         self._faults = faults
         self._run, self._earlier, self._covariance_only = run, earlier, covariance_only
         self._simulation = run.simulation or SimulationSection()

@@ -14,15 +14,15 @@ from multiarc.formats.picture_table import Image, read_images
 from multiarc.measurements.base import Series
 from multiarc.measurements.camera import Camera
 from multiarc.measurements.pictures import STARS, Disc, Images
-from multiarc.pipeline.arc_data import ArcData, deal_by_time
+from multiarc.pipeline.arc_data import ArcData, assign_to_arcs
 from multiarc.pipeline.arc_models import with_prior
 from multiarc.pipeline.build_arcs import ArcPlan, is_date
-from multiarc.pipeline.build_bodies import Cast, require_plain_name
+from multiarc.pipeline.build_bodies import Bodies, require_plain_name
 from multiarc.pipeline.build_radar import arcs_of_spacecraft
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.ledger import RecordCounts
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.data import PicturesSection
 from multiarc.pipeline.schema.run import Run
 
@@ -33,20 +33,20 @@ LIGHT_MARGIN_S = 100.0
 def deal_pictures(
     run: Run,
     name: str,
-    cast: Cast,
+    cast: Bodies,
     plans: Sequence[ArcPlan],
     ground: Ground,
     files: InputFiles,
     gathered: Mapping[str, ArcData],
-) -> Ledger:
-    section, ledger, objects = run.pictures[name], Ledger(), Objects(run)
+) -> RecordCounts:
+    section, ledger, objects = run.pictures[name], RecordCounts(), ObjectNames(run)
     plans = arcs_of_spacecraft(run, section.spacecraft, plans)
     if bool(section.files) == bool(section.shots):
         raise InputError("needs the key 'files', or for a simulation 'shots'")
     images = (
         _read(section, files, ledger) if section.files else list(_scheduled(name, section, plans))
     )
-    owners = deal_by_time(
+    owners = assign_to_arcs(
         np.array([one.et for one in images]), section, plans, ledger, LIGHT_MARGIN_S
     )
     for key in ("sigmas", "diameter_shares"):
@@ -108,7 +108,7 @@ def deal_pictures(
     return ledger
 
 
-def _read(section: PicturesSection, files: InputFiles, ledger: Ledger) -> list[Image]:
+def _read(section: PicturesSection, files: InputFiles, ledger: RecordCounts) -> list[Image]:
     scale = section.time_scale and canonical_scale(section.time_scale)
     images: dict[tuple[object, ...], Image] = {}
     pictures: dict[str, Image] = {}

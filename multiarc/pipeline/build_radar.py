@@ -15,19 +15,19 @@ from multiarc.formats.radar.height_grid import read_height_grid
 from multiarc.measurements.platform import Platform
 from multiarc.pipeline.arc_data import ArcData
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast, flyby_body
+from multiarc.pipeline.build_bodies import Bodies, flyby_body
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.bodies import HeightsSection
 from multiarc.pipeline.schema.data import RadarSection
 from multiarc.pipeline.schema.run import Run
 
 
 def radar_subject(
-    run: Run, cast: Cast, section: RadarSection, plans: Sequence[ArcPlan]
+    run: Run, cast: Bodies, section: RadarSection, plans: Sequence[ArcPlan]
 ) -> tuple[Rotation, list[ArcPlan]]:
     """The observed body's rotation, and the arcs of the spacecraft that carries the radar."""
-    name = Objects(run).center(section.body) if section.body else flyby_body(run)
+    name = ObjectNames(run).center(section.body) if section.body else flyby_body(run)
     body, spin = next((b for b in cast.bodies if b.name == name), None), None
     if body:
         spin = run.bodies[name].rotation
@@ -44,7 +44,7 @@ def radar_subject(
 
 
 def arcs_of_spacecraft(run: Run, written: str | None, plans: Sequence[ArcPlan]) -> list[ArcPlan]:
-    crafts = {Objects(run).target(written)} if written else {plan.spacecraft for plan in plans}
+    crafts = {ObjectNames(run).target(written)} if written else {plan.spacecraft for plan in plans}
     if len(crafts) > 1:
         raise InputError("the arcs have several spacecraft, so the key 'spacecraft' must name one")
     return [plan for plan in plans if plan.spacecraft in crafts]

@@ -13,21 +13,21 @@ from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.errors import InputError, located, suggestion
 from multiarc.pipeline.arc_models import Locals
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast, read_state
+from multiarc.pipeline.build_bodies import Bodies, read_state
 from multiarc.pipeline.build_data import Share
-from multiarc.pipeline.earlier import EarlierSolutions
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.earlier import PreviousSolutions
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.run import Run
 
 
 def build_spacecraft(
     run: Run,
-    cast: Cast,
+    cast: Bodies,
     plan: ArcPlan,
     own: Locals,
     shares: Sequence[Share],
     kernels: Ephemerides,
-    earlier: EarlierSolutions,
+    earlier: PreviousSolutions,
 ) -> Spacecraft:
     """With the models in `own`, to which its state's parameters are added."""
     owner = f"{plan.name}.{plan.spacecraft}"
@@ -71,7 +71,7 @@ def _initial_state(
     run: Run, plan: ArcPlan, shares: Sequence[Share], kernels: Ephemerides
 ) -> tuple[float, str, Floats]:
     """The epoch in seconds from the origin, the centre, and the J2000 state."""
-    section, objects = plan.section, Objects(run)
+    section, objects = plan.section, ObjectNames(run)
     flown = [share.samples for share in shares if share.samples.target == plan.spacecraft]
     with_velocity = [samples for samples in flown if not np.isnan(samples.values[0]).any()]
     source = section.state or ["data" if with_velocity else "catalog"]

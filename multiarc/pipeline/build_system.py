@@ -17,7 +17,7 @@ from multiarc.dynamics.moons.partials import chained_partials, window
 from multiarc.dynamics.moons.perturbations import weak_forces
 from multiarc.dynamics.moons.system import System, grid_step, plan_stretches
 from multiarc.errors import InputError, PropagationError, located
-from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.schema.run import Run
 
 # Seen from a giant planet, the Sun and the other planets are smooth over many days.
@@ -25,7 +25,7 @@ _PERTURBER_STEP_S = 4 * DAY_S
 _MOST_NODES = 5_000_000
 
 
-def build_grid(run: Run, cast: Cast, kernels: Ephemerides, sample_time: float) -> Grid:
+def build_grid(run: Run, cast: Bodies, kernels: Ephemerides, sample_time: float) -> Grid:
     """Nodes close enough for the fastest moon. Fixed moons are looked up at `sample_time`."""
     values = {parameter.name: parameter.value for parameter in cast.parameters}
     gm, states = values[cast.bodies[0].gm], []
@@ -63,7 +63,7 @@ def _require_orbit(state: Floats, gm: float, planet: Body) -> None:
 
 def build_system(
     run: Run,
-    cast: Cast,
+    cast: Bodies,
     grid: Grid,
     nodes: Ints,
     kernels: Ephemerides,
@@ -103,7 +103,7 @@ def build_system(
     return System(cast.bodies, cast.moving, cast.members, center, grid, tuple(tables), weak)
 
 
-def carried_to_epoch(run: Run, cast: Cast, kernels: Ephemerides, planets: Ephemerides) -> Cast:
+def carried_to_epoch(run: Run, cast: Bodies, kernels: Ephemerides, planets: Ephemerides) -> Bodies:
     """Integrate the moons' states from when they were given to when they are solved."""
     if cast.state_epoch == cast.epoch or not cast.moving:
         return cast
@@ -112,7 +112,7 @@ def carried_to_epoch(run: Run, cast: Cast, kernels: Ephemerides, planets: Epheme
 
 
 def moons_at_epoch(
-    run: Run, cast: Cast, kernels: Ephemerides, planets: Ephemerides, columns: tuple[str, ...]
+    run: Run, cast: Bodies, kernels: Ephemerides, planets: Ephemerides, columns: tuple[str, ...]
 ) -> tuple[dict[str, float], dict[str, Floats]]:
     """Each state parameter at `cast.epoch`, and its partials by `columns` at `cast.state_epoch`."""
     values = {parameter.name: parameter.value for parameter in cast.parameters}

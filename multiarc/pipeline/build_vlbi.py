@@ -16,7 +16,7 @@ from multiarc.measurements.corrections.base import Link
 from multiarc.measurements.signal_path import link_parameters
 from multiarc.measurements.stations import find_station
 from multiarc.measurements.vlbi import Quasar, VlbiDelay
-from multiarc.pipeline.arc_data import ArcData, deal_by_time
+from multiarc.pipeline.arc_data import ArcData, assign_to_arcs
 from multiarc.pipeline.arc_models import with_prior
 from multiarc.pipeline.build_angles import LEAST_SINE, read_distinct, sigmas_of
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
@@ -24,8 +24,8 @@ from multiarc.pipeline.build_bodies import require_plain_name
 from multiarc.pipeline.build_pictures import LIGHT_MARGIN_S
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.ledger import RecordCounts
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.schema.data import VlbiSection
 from multiarc.pipeline.schema.run import Run
 
@@ -39,8 +39,8 @@ def deal_vlbi(
     ground: Ground,
     files: InputFiles,
     gathered: Mapping[str, ArcData],
-) -> Ledger:
-    section, ledger = run.vlbi[name], Ledger()
+) -> RecordCounts:
+    section, ledger = run.vlbi[name], RecordCounts()
     quasars = dict(_quasars(section))
     rows = (
         read_distinct(read_delays, section, files, ledger)
@@ -51,7 +51,7 @@ def deal_vlbi(
     wanted = [row for row in rows if first <= row.et <= last]
     ledger.unused["outside start and stop"] += len(rows) - len(wanted)
     et = np.array([row.et for row in wanted])
-    owners = deal_by_time(
+    owners = assign_to_arcs(
         et - ground.from_earth(None, et).light_time, VlbiSection(), plans, ledger, LIGHT_MARGIN_S
     )
     baselines: dict[tuple[int, tuple[str, ...]], list[Reading]] = defaultdict(list)
@@ -91,7 +91,7 @@ def _add_session(
     data.locals.append(with_prior(f"{clock}.rate", "ns/s", 0.0, sizes["clock_rate_sigma"]))
     for source in dict.fromkeys(row.target for row in rows):
         own, quasar = [row for row in rows if row.target == source], quasars.get(source.lower())
-        if not quasar and Objects(run).find(source) != plan.spacecraft:
+        if not quasar and ObjectNames(run).find(source) != plan.spacecraft:
             hint = suggestion(source, [*section.quasars, plan.spacecraft])
             raise InputError(
                 f"{own[0].place}: '{source}' is neither the spacecraft nor among the quasars{hint}"

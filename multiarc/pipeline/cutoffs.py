@@ -10,12 +10,15 @@ from multiarc.errors import InputError
 from multiarc.pipeline.arc_products import estimates_so_far
 from multiarc.pipeline.global_errors import global_result, system_places
 from multiarc.pipeline.iteration import Point, solved_point
-from multiarc.pipeline.passes import Passes
-from multiarc.pipeline.reported import Mapped, Watched, joined_mappings
+from multiarc.pipeline.passes import TaskGraphs
+from multiarc.pipeline.reported import StateEstimate, Watched, joined_mappings
 
 
 def at_cutoffs(
-    passes: Passes, whole: Point, watched: Sequence[Watched], bodies: Mapping[str, list[Mapped]]
+    passes: TaskGraphs,
+    whole: Point,
+    watched: Sequence[Watched],
+    bodies: Mapping[str, list[StateEstimate]],
 ) -> list[dict[str, Any]]:
     """The weights are those of the whole solution, and each estimate is one linear step from it."""
     problem, entries = passes.problem, []
@@ -34,7 +37,10 @@ def at_cutoffs(
 
 
 def _estimates(
-    passes: Passes, point: Point, watched: Sequence[Watched], bodies: Mapping[str, list[Mapped]]
+    passes: TaskGraphs,
+    point: Point,
+    watched: Sequence[Watched],
+    bodies: Mapping[str, list[StateEstimate]],
 ) -> dict[str, Any]:
     result, errors = global_result(passes, point)
     problem, graph, known = passes.problem, passes.graph(), passes.problem.globals

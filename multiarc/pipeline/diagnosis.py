@@ -17,12 +17,12 @@ from multiarc.astro.time import TT_MINUS_TAI_S, tdb_minus_utc
 from multiarc.dynamics.bodies import BARYCENTER, state_names
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.moons.partials import chained_partials
-from multiarc.errors import Faults, InputError, PropagationError
+from multiarc.errors import InputError, InputErrors, PropagationError
 from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.base import Series
 from multiarc.measurements.state import POSITION, RelativeState
-from multiarc.pipeline.arc_task import Shared, geometry_of
+from multiarc.pipeline.arc_task import GlobalValues, geometry_of
 from multiarc.pipeline.problem import Arc, Problem
 
 # A mix-up is named if it fits this many times better, and the stated reading misses by a kilometre.
@@ -46,7 +46,7 @@ class _Reading:
 
 def examine(problem: Problem) -> dict[str, float]:
     """As `require_no_mix_up`, and every arc must be flyable."""
-    faults, misfits = Faults(), {}
+    faults, misfits = InputErrors(), {}
     with faults.noted(""):
         misfits = require_no_mix_up(problem)
     fly = _flier(problem, problem.arcs)
@@ -66,7 +66,7 @@ def require_no_mix_up(problem: Problem) -> dict[str, float]:
     trials = dict(_trials(problem)) if problem.diagnose else {}
     if not trials:
         return {}
-    faults, fly = Faults(), _flier(problem, [arc for own in trials.values() for arc in own])
+    faults, fly = InputErrors(), _flier(problem, [arc for own in trials.values() for arc in own])
     worst = {}
     for source, arcs in trials.items():
         stated = np.array([_misfit(problem, fly, arc, _Reading()) for arc in arcs])
@@ -132,7 +132,7 @@ def _only(series: Series, rows: np.ndarray) -> Series:
 def _flier(problem: Problem, arcs: Sequence[Arc]) -> _Flier:
     """Flies any of these arcs from given local values, with no partials."""
     system, nodes = problem.system, np.unique(np.concatenate([arc.nodes for arc in arcs]))
-    shared = Shared(problem.globals.start, (), np.zeros(0), 0.0)
+    shared = GlobalValues(problem.globals.start, (), np.zeros(0), 0.0)
     try:
         chained = chained_partials(system, shared.values, (), (nodes[0], nodes[-1]), nodes)
     except PropagationError as error:

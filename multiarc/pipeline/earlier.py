@@ -16,7 +16,7 @@ from multiarc.dynamics.bodies import state_names
 from multiarc.errors import InputError, located, some_of, suggestion
 from multiarc.estimation.parameters import Parameter
 from multiarc.pipeline.build_arcs import ArcPlan
-from multiarc.pipeline.build_bodies import Cast
+from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.build_system import moons_at_epoch
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.run import PriorSection, Run
@@ -34,9 +34,9 @@ class Estimate:
     root: Floats
 
 
-class EarlierSolutions:
+class PreviousSolutions:
     def __init__(
-        self, run: Run, cast: Cast, kernels: Ephemerides, planets: Ephemerides, files: InputFiles
+        self, run: Run, cast: Bodies, kernels: Ephemerides, planets: Ephemerides, files: InputFiles
     ) -> None:
         self._run, self._cast, self._files = run, cast, files
         self._kernels, self._planets = kernels, planets

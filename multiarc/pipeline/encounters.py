@@ -11,14 +11,14 @@ from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.mapping import in_b_plane
 from multiarc.pipeline.problem import Encounter, Probe
-from multiarc.pipeline.reported import Happening
+from multiarc.pipeline.reported import EventEstimate
 
 _MRAD = 1e3 * np.pi / 180
 
 
 def approaches(
     encounters: Sequence[Encounter], system: System, geometry: Geometry, values: Values
-) -> Iterator[tuple[str, Happening]]:
+) -> Iterator[tuple[str, EventEstimate]]:
     for one in encounters:
         body = system.bodies[index := system.names.index(one.body)]
         flight = (geometry.trajectory(one.craft), geometry.bodies.column(index), geometry.origin)
@@ -36,12 +36,12 @@ def approaches(
         rows = np.vstack([unit(state[:3]) @ partials[:3], *(plane[1] if plane else ())])
         keys = ("altitude_km", "b_dot_t_km", "b_dot_r_km", "time_s")[: len(rows)]
         ellipse = ("b_dot_t_km", "b_dot_r_km", "km") if plane else None
-        yield one.name, Happening(entry, geometry.origin + seconds, keys, rows, ellipse)
+        yield one.name, EventEstimate(entry, geometry.origin + seconds, keys, rows, ellipse)
 
 
 def probe_happenings(
     probe: Probe, craft: Spacecraft, system: System, geometry: Geometry, values: Values
-) -> tuple[Happening | None, list[Happening]]:
+) -> tuple[EventEstimate | None, list[EventEstimate]]:
     """Its entry, if it has one, and the pointing to it. After the entry it stays where that was."""
     assert craft.release
     entry, seconds, held = None, None, (np.zeros(6), np.zeros((6, len(geometry.columns))))
@@ -73,7 +73,7 @@ def probe_happenings(
             found["b_plane_angle_deg"] = float(angles[0, 0])
             rows.append(by_point[0, 0, :2] @ plane[1][:2])
         about = {"body": body.name, "altitude_km": float(np.linalg.norm(position) - body.radius_km)}
-        entry = Happening(
+        entry = EventEstimate(
             about | found, geometry.origin + seconds, (*found, "time_s"), np.array([*rows, later])
         )
     relay = []
@@ -89,5 +89,5 @@ def probe_happenings(
         where = {"ra_deg": float(angles[0]), "dec_deg": float(angles[1])}
         where["distance_km"] = float(np.linalg.norm((line + offset)[:3]))
         keys = ("east_mrad", "north_mrad")
-        relay.append(Happening(where, geometry.origin + time, keys, sky, (*keys, "mrad")))
+        relay.append(EventEstimate(where, geometry.origin + time, keys, sky, (*keys, "mrad")))
     return entry, relay

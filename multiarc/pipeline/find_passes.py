@@ -11,7 +11,7 @@ import numpy as np
 from multiarc.arrays import Bools
 from multiarc.astro.time import Times, format_clock_times
 from multiarc.astro.units import positive_quantity, quantity
-from multiarc.errors import Faults, InputError, located
+from multiarc.errors import InputError, InputErrors, located
 from multiarc.formats.tracking.tracks import RampTable, TrackingFile, band_of, standard_turnaround
 from multiarc.measurements.ramps import Ramps
 from multiarc.measurements.sky import MARGIN_S
@@ -19,8 +19,8 @@ from multiarc.measurements.stations import Station, find_station
 from multiarc.pipeline.build_arcs import ArcPlan, date_span
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.ground import Ground
-from multiarc.pipeline.ledger import Ledger
-from multiarc.pipeline.read_states import Objects
+from multiarc.pipeline.ledger import RecordCounts
+from multiarc.pipeline.read_states import ObjectNames
 from multiarc.pipeline.read_tracking import (
     Records,
     compressed,
@@ -46,11 +46,11 @@ class Pass:
 
 
 def find_passes(
-    run: Run, plans: Sequence[ArcPlan], ground: Ground, files: InputFiles, faults: Faults
-) -> tuple[dict[str, list[Pass]], dict[str, Ledger]]:
+    run: Run, plans: Sequence[ArcPlan], ground: Ground, files: InputFiles, faults: InputErrors
+) -> tuple[dict[str, list[Pass]], dict[str, RecordCounts]]:
     """Each arc's passes in order of time, and each data set's ledger."""
     passes: dict[str, list[Pass]] = defaultdict(list)
-    ledgers = {name: Ledger() for name in run.tracking}
+    ledgers = {name: RecordCounts() for name in run.tracking}
     for name, section in run.tracking.items():
         with faults.noted(f"tracking.{name}"):
             ledger = ledgers[name]
@@ -76,7 +76,7 @@ def _read(
     plans: Sequence[ArcPlan],
     ground: Ground,
     files: InputFiles,
-    ledger: Ledger,
+    ledger: RecordCounts,
 ) -> TrackingFile:
     if not section.files:
         return scheduled(section, plans, ground)
@@ -99,8 +99,10 @@ def _read(
     return joined
 
 
-def _spacecraft(run: Run, section: TrackingSection, records: Records, ledger: Ledger) -> str | None:
-    objects, written = Objects(run), records.channel.spacecraft
+def _spacecraft(
+    run: Run, section: TrackingSection, records: Records, ledger: RecordCounts
+) -> str | None:
+    objects, written = ObjectNames(run), records.channel.spacecraft
     wanted = section.spacecraft and objects.target(section.spacecraft)
     if named := objects.find(written):
         return named if wanted in (None, named) else None
@@ -123,7 +125,7 @@ class _Dealer:
         section: TrackingSection,
         ramps: Sequence[RampTable],
         ground: Ground,
-        ledger: Ledger,
+        ledger: RecordCounts,
     ) -> None:
         self.source, self.section, self.ramps = source, section, ramps
         self.ground, self.ledger = ground, ledger

@@ -2,15 +2,15 @@
 
 from multiarc.arrays import Floats
 from multiarc.estimation import consider
-from multiarc.estimation.consider import Errors, Pulls
+from multiarc.estimation.consider import Errors, Sensitivities
 from multiarc.pipeline import arc_products, landmark_task
 from multiarc.pipeline.arc_products import GlobalResult
 from multiarc.pipeline.iteration import Point
-from multiarc.pipeline.passes import Passes
+from multiarc.pipeline.passes import TaskGraphs
 from multiarc.pipeline.problem import Problem
 
 
-def global_result(passes: Passes, point: Point) -> tuple[GlobalResult, Errors]:
+def global_result(passes: TaskGraphs, point: Point) -> tuple[GlobalResult, Errors]:
     """What the arcs need, and the errors of the solved and then the considered globals."""
     known, pulls = passes.problem.globals, _pulls(passes, point)
     result = GlobalResult(point.evaluation.shared, point.step, pulls, known.considered, known.truth)
@@ -24,7 +24,7 @@ def system_places(problem: Problem) -> list[int]:
     return [names.index(name) for name in problem.system_columns]
 
 
-def _pulls(passes: Passes, point: Point) -> Pulls:
+def _pulls(passes: TaskGraphs, point: Point) -> Sensitivities:
     problem, graph = passes.problem, passes.graph()
     parts: list[dict[str, Floats]] = []
     if any(arc.considered for arc in problem.arcs):
@@ -33,11 +33,11 @@ def _pulls(passes: Passes, point: Point) -> Pulls:
         sets = zip(problem.landmarks, point.evaluation.tied, point.reduction.tied_fits, strict=True)
         tasks = (
             [
-                graph.add("consider", a.name, arc_products.pull_on_globals, *own, step)
+                graph.add("consider", a.name, arc_products.global_sensitivity, *own, step)
                 for a, *own in arcs
             ],
             [
-                graph.add("pull", s.name, landmark_task.pull_on_globals, *own, step)
+                graph.add("pull", s.name, landmark_task.global_sensitivity, *own, step)
                 for s, *own in sets
             ],
         )
@@ -45,4 +45,4 @@ def _pulls(passes: Passes, point: Point) -> Pulls:
         pairs = zip(problem.arcs, of_arcs, strict=True)
         parts = [dict(zip(arc.considered, own.T, strict=True)) for arc, own in pairs] + of_sets
     scopes = [problem.globals, *(arc.locals for arc in problem.arcs)]
-    return consider.summed_pulls(parts, scopes, len(point.step.change))
+    return consider.summed_sensitivities(parts, scopes, len(point.step.change))

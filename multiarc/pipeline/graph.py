@@ -20,12 +20,12 @@ from distributed import Client, Future, KilledWorker
 from multiarc.errors import InputError, MultiarcError, PropagationError, blamed_on, some_of
 from multiarc.pipeline.cluster import no_worker_came, patience_s, require_same_code
 from multiarc.pipeline.identity import code_identity
-from multiarc.pipeline.kept import Kept, loaded
+from multiarc.pipeline.kept import Checkpoint, loaded
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.threads import one_thread
 
 T = TypeVar("T")
-_Target = Kept[Any] | tuple[Kept[Any], ...] | None
+_Target = Checkpoint[Any] | tuple[Checkpoint[Any], ...] | None
 _POLL_S = 0.2
 # Stages whose label is the name of an arc, and whose failure is that arc's alone.
 _OF_ONE_ARC = frozenset(["simulate", "joint", "arc"])
@@ -56,7 +56,7 @@ class Work:
         self._holding.add(self.folder / str(self._count))
         return Graph(self, self.folder / str(self._count))
 
-    def forget_all_but(self, needed: Iterable[Kept[Any]]) -> None:
+    def forget_all_but(self, needed: Iterable[Checkpoint[Any]]) -> None:
         """Delete the files of the graphs so far, apart from those that made one of these."""
         for folder in self._holding - {kept.path.parent for kept in needed}:
             shutil.rmtree(folder, ignore_errors=True)
@@ -66,12 +66,14 @@ class Work:
 class Graph:
     """Collects tasks, so that the scheduler receives them in one message.
 
-    An argument may be a task of this graph, a Kept, a list of those, or plain data.
+    An argument may be a task of this graph, a Checkpoint, a list of those, or plain data.
     """
 
     def __init__(self, work: Work, folder: Path) -> None:
         self._work, self._folder = work, folder
-        self._outcome: Kept[tuple[list[str], Any]] = Kept(folder.with_suffix(".outcome"))
+        self._outcome: Checkpoint[tuple[list[str], Any]] = Checkpoint(
+            folder.with_suffix(".outcome")
+        )
         self._tasks: dict[Any, Task] = {}
         self._names: list[str] = []
         self._token = uuid.uuid4().hex[:8]
@@ -79,13 +81,13 @@ class Graph:
         if not self._has_ended:
             folder.mkdir(exist_ok=True)
 
-    def share(self, value: T) -> Kept[T]:
+    def share(self, value: T) -> Checkpoint[T]:
         """For an input of many tasks, or a large one."""
-        kept: Kept[T] = self._next_file("input")
+        kept: Checkpoint[T] = self._next_file("input")
         return kept if self._has_ended else kept.save(value)
 
     def keep(self, stage: str, label: object, function: Callable[..., Any], *args: Any) -> TaskRef:
-        """A task whose result stays in a file. `run` gives that as a Kept."""
+        """A task whose result stays in a file. `run` gives that as a Checkpoint."""
         return self._task(stage, label, self._next_file(f"{stage} {label}"), function, args)
 
     def keep_each(
@@ -125,9 +127,9 @@ class Graph:
             raise outcome
         return list(outcome)
 
-    def _next_file(self, name: str) -> Kept[Any]:
+    def _next_file(self, name: str) -> Checkpoint[Any]:
         self._names.append(name)
-        return Kept(self._folder / str(len(self._names)))
+        return Checkpoint(self._folder / str(len(self._names)))
 
     def _task(
         self,
@@ -217,7 +219,7 @@ def _run_task(
 ) -> Any:
     # A worker may join long after the others were checked.
     require_same_code(identity, code_identity(), "a worker")
-    files = (target,) if isinstance(target, Kept) else target or ()
+    files = (target,) if isinstance(target, Checkpoint) else target or ()
     if files and all(file.exists() for file in files):
         return target
     inputs = loaded(list(args))
@@ -225,6 +227,6 @@ def _run_task(
         value = function(*inputs)
     if not files:
         return value
-    for file, part in zip(files, [value] if isinstance(target, Kept) else value, strict=True):
+    for file, part in zip(files, [value] if isinstance(target, Checkpoint) else value, strict=True):
         file.save(part)
     return target

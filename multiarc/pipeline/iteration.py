@@ -8,9 +8,9 @@ import numpy as np
 from multiarc.errors import MultiarcError, PropagationError, as_bad_input
 from multiarc.estimation.factor import Factor, Step, merge, solve
 from multiarc.estimation.parameters import Values
-from multiarc.pipeline.arc_task import Shared
+from multiarc.pipeline.arc_task import GlobalValues
 from multiarc.pipeline.orbit_products import Survey, survey
-from multiarc.pipeline.passes import Evaluation, Passes, Reduction
+from multiarc.pipeline.passes import Evaluation, Reduction, TaskGraphs
 from multiarc.pipeline.progress import Iteration
 
 # A rise of the cost by less than this is within its numerical noise, and means nothing.
@@ -57,23 +57,23 @@ class Outcome:
     start_orbits: Survey
 
 
-def iterate(passes: Passes) -> Outcome:
+def iterate(passes: TaskGraphs) -> Outcome:
     problem, progress = passes.problem, passes.progress
     history: list[Iteration] = []
 
     def record(point: Point | None, action: str) -> None:
         rms, length = (point.weighted_rms, point.step_length) if point else (None, None)
-        standings = point.reduction.totals.standings if point else {}
-        rejected = sum(one.rejected for one in standings.values()) if point else None
+        statistics = point.reduction.totals.statistics if point else {}
+        rejected = sum(one.rejected for one in statistics.values()) if point else None
         estimates = _estimates(passes, point) if point else {}
         number = len(history) + 1
-        history.append(Iteration(number, rms, length, rejected, action, standings, estimates))
+        history.append(Iteration(number, rms, length, rejected, action, statistics, estimates))
         progress.iteration(history[-1])
 
     progress.stage("Iteration 1", len(problem.arcs))
     try:
         values = problem.globals.start | passes.joint_states(problem.globals.start)
-        start = Shared(values, problem.system_columns, np.zeros(0), 0.0)
+        start = GlobalValues(values, problem.system_columns, np.zeros(0), 0.0)
         point = solved_point(passes, *passes.evaluate(start, None))
     except PropagationError as error:
         raise as_bad_input("with the starting values", error) from None
@@ -125,19 +125,21 @@ def iterate(passes: Passes) -> Outcome:
         point = trial
 
 
-def _estimates(passes: Passes, point: Point) -> dict[str, tuple[float, float]]:
+def _estimates(passes: TaskGraphs, point: Point) -> dict[str, tuple[float, float]]:
     names, values = passes.problem.globals.solved, point.evaluation.shared.values
     sigmas = np.linalg.norm(point.step.covariance_root[len(passes.problem.exposed) :], axis=1)
     return {name: (values[name], sigma) for name, sigma in zip(names, sigmas.tolist(), strict=True)}
 
 
-def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | None, MultiarcError]:
+def _try_step(
+    passes: TaskGraphs, point: Point, damping: float
+) -> tuple[Point | None, MultiarcError]:
     """The new point if there is one, and what went wrong if it is no better."""
     problem = passes.problem
     values = problem.globals.stepped(
         point.evaluation.shared.values, damping * point.step.change[len(problem.exposed) :]
     )
-    shared = Shared(values, problem.system_columns, point.step.change, damping)
+    shared = GlobalValues(values, problem.system_columns, point.step.change, damping)
     try:
         return solved_point(passes, *passes.evaluate(shared, point.reduction)), MultiarcError(
             "cost rose"
@@ -146,7 +148,7 @@ def _try_step(passes: Passes, point: Point, damping: float) -> tuple[Point | Non
         return None, error
 
 
-def _reweighted(passes: Passes, point: Point) -> tuple[Point, int]:
+def _reweighted(passes: TaskGraphs, point: Point) -> tuple[Point, int]:
     """Alternate weights and solutions on the same partials. No sweep counts if none was needed."""
     for sweep in range(_MOST_SWEEPS):
         reduction = passes.reweight(point.evaluation, point.reduction, point.step)
@@ -159,7 +161,7 @@ def _reweighted(passes: Passes, point: Point) -> tuple[Point, int]:
     return point, sweep + 1
 
 
-def solved_point(passes: Passes, evaluation: Evaluation, reduction: Reduction) -> Point:
+def solved_point(passes: TaskGraphs, evaluation: Evaluation, reduction: Reduction) -> Point:
     prior, totals = _global_priors(passes, evaluation.shared.values), reduction.totals
     factor = merge([totals.factor, prior])
     step = solve(factor, (*passes.problem.exposed, *passes.problem.globals.solved))
@@ -167,7 +169,7 @@ def solved_point(passes: Passes, evaluation: Evaluation, reduction: Reduction) -
     return Point(evaluation, reduction, factor, step, cost, totals.rows + len(prior.rows))
 
 
-def _global_priors(passes: Passes, values: Values) -> Factor:
+def _global_priors(passes: TaskGraphs, values: Values) -> Factor:
     parameters = passes.problem.globals
     columns = {name: place for place, name in enumerate(parameters.solved)}
     rows = parameters.prior_rows(columns, values)

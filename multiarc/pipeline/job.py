@@ -11,15 +11,15 @@ from distributed import Client
 from multiarc._version import __version__
 from multiarc.compiled import load_kernels
 from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input
-from multiarc.pipeline.arc_task import Shared
+from multiarc.pipeline.arc_task import GlobalValues
 from multiarc.pipeline.cluster import require_fit_workers
 from multiarc.pipeline.fewer_arcs import without_failed
 from multiarc.pipeline.graph import Work
 from multiarc.pipeline.iteration import iterate
-from multiarc.pipeline.kept import Kept
+from multiarc.pipeline.kept import Checkpoint
 from multiarc.pipeline.orbit_products import survey
 from multiarc.pipeline.output_folder import TRUTH_NAME
-from multiarc.pipeline.passes import Evaluation, Passes
+from multiarc.pipeline.passes import Evaluation, TaskGraphs
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
@@ -31,7 +31,7 @@ _HOW_TO_SKIP = "; estimator.skip_failed_arcs = true solves the other arcs"
 
 def run_job(problem: Problem, folder: Path, work: Work, alternatives: dict[str, Any]) -> None:
     """`alternatives` are the summaries of other solutions, to be set beside this one."""
-    known: Kept[dict[str, str]] = Kept(work.folder / "failed")
+    known: Checkpoint[dict[str, str]] = Checkpoint(work.folder / "failed")
     while True:
         failed = known.load() if known.exists() else {}
         attempt = Work(work.client, work.folder / f"without-{len(failed)}", work.progress)
@@ -50,7 +50,7 @@ def run_job(problem: Problem, folder: Path, work: Work, alternatives: dict[str, 
 
 def _solve(problem: Problem, folder: Path, work: Work, alternatives: dict[str, Any]) -> None:
     with one_thread():
-        passes = Passes(problem, work)
+        passes = TaskGraphs(problem, work)
         truth = _simulate(passes)
         true_orbits = survey(passes, truth) if truth and not problem.covariance_only else None
         write_results(passes, iterate(passes), true_orbits, folder, alternatives)
@@ -60,7 +60,7 @@ def run_simulation(problem: Problem, folder: Path, work: Work) -> dict[str, int]
     """Write the observations and the truth. Returns each observation file's count of records."""
     if problem.seed is None:
         raise InputError("the run file has no [simulation] table")
-    passes = Passes(problem, work)
+    passes = TaskGraphs(problem, work)
     flown, tasks = _simulate(passes), []
     assert flown
     graph = passes.graph()
@@ -89,7 +89,7 @@ def start_work(client: Client, folder: Path, progress: Progress) -> Work:
     return Work(client, folder, progress)
 
 
-def _simulate(passes: Passes) -> Evaluation | None:
+def _simulate(passes: TaskGraphs) -> Evaluation | None:
     problem = passes.problem
     if problem.seed is None and not problem.covariance_only:
         return None
@@ -98,7 +98,7 @@ def _simulate(passes: Passes) -> Evaluation | None:
     values = problem.globals.truth or problem.globals.start
     try:
         values.update(passes.joint_states(values, true=True))
-        truth = Shared(values, (), np.zeros(0), 0.0)
+        truth = GlobalValues(values, (), np.zeros(0), 0.0)
         return passes.simulate(truth, problem.seed)
     except PropagationError as error:
         raise as_bad_input("with the true values", error) from None

@@ -22,7 +22,7 @@ _LENGTH = struct.Struct("<Q")
 
 
 @dataclass(frozen=True)
-class Kept(Generic[T]):
+class Checkpoint(Generic[T]):
     """A value in a file, which either is whole or does not exist."""
 
     path: Path
@@ -30,7 +30,7 @@ class Kept(Generic[T]):
     def exists(self) -> bool:
         return self.path.is_file()
 
-    def save(self, value: T) -> "Kept[T]":
+    def save(self, value: T) -> "Checkpoint[T]":
         arrays: list[pickle.PickleBuffer] = []
         rest, spans = pickle.dumps(value, 5, buffer_callback=arrays.append), []
         draft = self.path.with_name(f"{uuid.uuid4().hex}.draft")
@@ -68,4 +68,4 @@ def loaded(value: Any) -> Any:
     """With the contents in place of any file, also inside a list."""
     if isinstance(value, list):
         return [loaded(item) for item in value]
-    return value.load() if isinstance(value, Kept) else value
+    return value.load() if isinstance(value, Checkpoint) else value

@@ -20,7 +20,7 @@ from multiarc.estimation.parameter_set import random_stream
 from multiarc.estimation.reweighting import relative_change
 from multiarc.estimation.ties import Cluster, TieWeights, eliminated, reweight_ties
 from multiarc.measurements.landmarks import sight, whiteners
-from multiarc.pipeline.arc_task import Linearization, Sighted, Standing, Totals
+from multiarc.pipeline.arc_task import FitStatistics, Linearization, Sighted, Totals
 from multiarc.pipeline.problem import Arc, LandmarkSet
 
 _MOST_ROUNDS, _SETTLED_SIGMAS = 30, 1e-4
@@ -55,7 +55,7 @@ def sighted_in(evaluated: Linearization, source: str) -> Sighted:
 def tie(landmarks: LandmarkSet, arcs: Sequence[Sighted], previous: TiedFit | None) -> Tied:
     states = np.concatenate([arc.states for arc in arcs])
     owner = np.repeat(np.arange(len(arcs)), [len(arc.states) for arc in arcs])
-    # Kept as they first were, so that the cost of one evaluation compares with the next.
+    # Checkpoint as they first were, so that the cost of one evaluation compares with the next.
     white = previous.whiteners if previous else _whiteners(landmarks, states, landmarks.nominal)
     groups = _groups(landmarks, owner)
     scaled = white / (previous.weights.scale if previous else 1.0)
@@ -106,18 +106,18 @@ def weigh(
     change = relative_change(*(np.sqrt(w.robust) / w.scale for w in (old, new)))
     # A horizontal prior adds rows that are all but empty, so they are not counted.
     rows = max(rows - 2 * int(np.count_nonzero(new.robust)), 1)
-    standing = Standing(math.sqrt(cost / rows), int(np.sum((new.robust == 0) & ~withheld)))
+    standing = FitStatistics(math.sqrt(cost / rows), int(np.sum((new.robust == 0) & ~withheld)))
     totals = Totals(factor, cost, rows, 0.0, change, {f"landmarks.{landmarks.name}": standing})
     first_states = previous.first_states if previous else tied.states
     return TiedFit(new, tied.whiteners, first_states, totals, until)
 
 
-def pull_on_globals(tied: Tied, fit: TiedFit, step: Step) -> dict[str, Floats]:
+def global_sensitivity(tied: Tied, fit: TiedFit, step: Step) -> dict[str, Floats]:
     """The landmarks' part in the sensitivity to each considered parameter."""
     pulls: dict[str, Floats] = defaultdict(lambda: np.zeros(len(step.change)))
     for cluster in tied.clusters:
         arc, weights, _ = eliminated(cluster, fit.weights, fit.until)
-        pull = consider.pull_on_globals(arc, weights, step)
+        pull = consider.global_sensitivity(arc, weights, step)
         for name, column in zip(cluster.considered, pull.T, strict=True):
             pulls[name] += column
     return dict(pulls)

@@ -7,7 +7,7 @@ from multiarc.errors import InputError
 
 
 @dataclass
-class Ledger:
+class RecordCounts:
     used: int = 0
     unused: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)

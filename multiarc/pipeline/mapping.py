@@ -15,15 +15,17 @@ from multiarc.dynamics.moons.partials import TrackPartials, window
 from multiarc.dynamics.moons.system import System
 from multiarc.dynamics.spacecraft.propagation import Surroundings
 from multiarc.estimation.parameters import Values
-from multiarc.pipeline.arc_task import Shared
+from multiarc.pipeline.arc_task import GlobalValues
 from multiarc.pipeline.build_mappings import B_PLANE, RTN
 from multiarc.pipeline.problem import StateMapping
-from multiarc.pipeline.reported import Mapped
+from multiarc.pipeline.reported import StateEstimate
 
 _UNITS = ["km"] * 3 + ["km/s"] * 3
 
 
-def mapped_states(mapping: StateMapping, geometry: Geometry, values: Values) -> Iterator[Mapped]:
+def mapped_states(
+    mapping: StateMapping, geometry: Geometry, values: Values
+) -> Iterator[StateEstimate]:
     states, partials = geometry.relative(mapping.target, mapping.center, mapping.seconds)
     for i, (seconds, state) in enumerate(zip(mapping.seconds, states, strict=True)):
         entry: dict[str, Any] = {"tdb": format_time(mapping.origin + seconds, "TDB", 3)}
@@ -50,15 +52,15 @@ def mapped_states(mapping: StateMapping, geometry: Geometry, values: Values) -> 
             )
         if truth is not None:
             entry["truth"] = truth.tolist()
-        yield Mapped(entry, *(found or (None, None)))
+        yield StateEstimate(entry, *(found or (None, None)))
 
 
 def mapped_bodies(
     mapping: StateMapping,
     system: System,
-    shared: Shared,
+    shared: GlobalValues,
     chained: Sequence[TrackPartials],
-) -> list[Mapped]:
+) -> list[StateEstimate]:
     """A task, for a mapping with no spacecraft. The partials are by the system's columns."""
     nodes = system.grid.nodes_for_times(mapping.origin + mapping.seconds)
     around = window(system, shared.values, shared.system_columns, chained, nodes)

@@ -15,8 +15,8 @@ from multiarc.dynamics.moons.partials import TrackPartials, window
 from multiarc.dynamics.moons.system import System, Track, body_table
 from multiarc.errors import PropagationError
 from multiarc.estimation.consider import Errors
-from multiarc.pipeline.arc_task import Shared
-from multiarc.pipeline.passes import Evaluation, Passes
+from multiarc.pipeline.arc_task import GlobalValues
+from multiarc.pipeline.passes import Evaluation, TaskGraphs
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.store import Group
 from multiarc.pipeline.stored_fit import add_orbit_errors
@@ -33,7 +33,7 @@ class Survey(HoldsArrays):
     partials: Floats
 
 
-def survey(passes: Passes, evaluation: Evaluation) -> Survey:
+def survey(passes: TaskGraphs, evaluation: Evaluation) -> Survey:
     problem, graph = passes.problem, passes.graph()
     if not problem.surveyed:
         return Survey(np.zeros((0, 0, 6)), np.zeros((0, 0, 3, len(problem.system_columns))))
@@ -45,7 +45,7 @@ def survey(passes: Passes, evaluation: Evaluation) -> Survey:
 
 def _survey(
     system: System,
-    shared: Shared,
+    shared: GlobalValues,
     tracks: Sequence[Track],
     chained: Sequence[TrackPartials],
     bodies: tuple[int, ...],

@@ -15,9 +15,9 @@ from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.joint import JointGap
 from multiarc.pipeline import arc_task, landmark_task
-from multiarc.pipeline.arc_task import ArcFit, Shared, Totals
+from multiarc.pipeline.arc_task import ArcFit, GlobalValues, Totals
 from multiarc.pipeline.graph import Graph, Part, Ref, Work
-from multiarc.pipeline.kept import Kept
+from multiarc.pipeline.kept import Checkpoint
 from multiarc.pipeline.landmark_task import TiedFit
 from multiarc.pipeline.problem import Arc, LandmarkSet, Problem
 from multiarc.pipeline.simulation import simulate_arc
@@ -32,14 +32,14 @@ T = TypeVar("T")
 class Evaluation:
     """The system and every arc at one set of values."""
 
-    shared: Shared
-    tracks: list[Kept[Track]]
-    chained: list[Kept[TrackPartials]]
-    arcs: list[Kept[Any]]
-    tied: list[Kept[Any]]
+    shared: GlobalValues
+    tracks: list[Checkpoint[Track]]
+    chained: list[Checkpoint[TrackPartials]]
+    arcs: list[Checkpoint[Any]]
+    tied: list[Checkpoint[Any]]
 
     @property
-    def files(self) -> list[Kept[Any]]:
+    def files(self) -> list[Checkpoint[Any]]:
         return [*self.tracks, *self.chained, *self.arcs, *self.tied]
 
 
@@ -47,12 +47,12 @@ class Evaluation:
 class Reduction:
     """One weighting of an evaluation: each arc's fit, and their totals."""
 
-    fits: list[Kept[ArcFit]]
-    tied_fits: list[Kept[TiedFit]]
+    fits: list[Checkpoint[ArcFit]]
+    tied_fits: list[Checkpoint[TiedFit]]
     totals: Totals
 
 
-class Passes:
+class TaskGraphs:
     """Holds a problem in the files that its tasks read."""
 
     def __init__(self, problem: Problem, work: Work) -> None:
@@ -82,7 +82,9 @@ class Passes:
         """Of one item for each stretch, those that this arc needs."""
         return [chained[i] for i in self._owners[arc]]
 
-    def evaluate(self, shared: Shared, previous: Reduction | None) -> tuple[Evaluation, Reduction]:
+    def evaluate(
+        self, shared: GlobalValues, previous: Reduction | None
+    ) -> tuple[Evaluation, Reduction]:
         """Linearise every arc, and reduce them with the weights that they had."""
         graph = self.graph()
         common = graph.share(shared)
@@ -128,7 +130,7 @@ class Passes:
         fitted, ties, (root,) = graph.run(fits, tied_fits, [_add_tree(graph, [*fits, *tied_fits])])
         return Reduction(fitted, ties, root)
 
-    def simulate(self, truth: Shared, seed: int | None) -> Evaluation:
+    def simulate(self, truth: GlobalValues, seed: int | None) -> Evaluation:
         """Replace all observations with simulated ones, which without a seed have no noise."""
         graph = self.graph()
         tracks, chained = self._add_system(graph, truth)
@@ -150,7 +152,7 @@ class Passes:
         joined = [i for i, arc in arcs if any(isinstance(s.model, JointGap) for s, _ in arc.series)]
         if not joined:
             return {}
-        graph, shared = self.graph(), Shared(values, (), np.zeros(0), 0.0)
+        graph, shared = self.graph(), GlobalValues(values, (), np.zeros(0), 0.0)
         chained, tasks = self._add_system(graph, shared)[1], []
         for i in joined:
             inputs = (self.arcs[i], self.system, shared, self.chained_for(i, chained), true)
@@ -177,12 +179,14 @@ class Passes:
 
     def forget_all_but(self, *needed: tuple[Evaluation, Reduction]) -> None:
         """Frees the disk of superseded iterations."""
-        files: list[Kept[Any]] = [self.system, *self.arcs]
+        files: list[Checkpoint[Any]] = [self.system, *self.arcs]
         for evaluation, reduction in needed:
             files += [*evaluation.files, *reduction.fits]
         self._work.forget_all_but(files)
 
-    def _add_system(self, graph: Graph, shared: Shared) -> tuple[list[TaskRef], list[TaskRef]]:
+    def _add_system(
+        self, graph: Graph, shared: GlobalValues
+    ) -> tuple[list[TaskRef], list[TaskRef]]:
         system, values, columns = self.system, shared.values, shared.system_columns
         tracks: list[TaskRef] = []
         chained: list[TaskRef] = []

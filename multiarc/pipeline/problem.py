@@ -115,9 +115,9 @@ class Arc:
     mappings: tuple[StateMapping, ...] = ()
     sightings: tuple[Sightings, ...] = ()
     moon_offsets: tuple[MoonOffset, ...] = ()
-    # Trajectories that are not flown. With `flown_once`, a simulation turns its own into these.
+    # Trajectories that are not flown. With `propagated_once`, a simulation turns its own into these.
     given: dict[str, Panels] = field(default_factory=dict)
-    flown_once: bool = False
+    propagated_once: bool = False
     # The spacecraft that the arc is about, even if it is not flown.
     craft: str | None = None
     probes: tuple[Probe, ...] = ()

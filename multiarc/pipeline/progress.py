@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from multiarc.pipeline.arc_task import Standing
+    from multiarc.pipeline.arc_task import FitStatistics
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Iteration:
     rejected: int | None
     action: str
     # By arc, and by set of landmarks.
-    standings: "dict[str, Standing]"
+    statistics: "dict[str, FitStatistics]"
     # Each solved global's value and sigma.
     estimates: dict[str, tuple[float, float]]
 

@@ -19,7 +19,7 @@ from multiarc.formats.states.oem import read_oem
 from multiarc.formats.states.table import StateTable
 from multiarc.formats.states.xyzv import read_xyzv
 from multiarc.pipeline.files import InputFiles
-from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.ledger import RecordCounts
 from multiarc.pipeline.schema.data import DataSection
 from multiarc.pipeline.schema.run import Run
 
@@ -58,7 +58,7 @@ class Samples:
         )
 
 
-class Objects:
+class ObjectNames:
     """The run's names for the things that a file may call by name or NAIF number."""
 
     def __init__(self, run: Run) -> None:
@@ -109,7 +109,7 @@ def format_of(section: DataSection) -> str:
 
 
 def read_samples(
-    section: DataSection, objects: Objects, files: InputFiles, ledger: Ledger
+    section: DataSection, objects: ObjectNames, files: InputFiles, ledger: RecordCounts
 ) -> Iterator[Samples]:
     """One Samples for each target."""
     if not section.files:
@@ -146,8 +146,8 @@ def _target(
     table: StateTable,
     siblings: list[StateTable],
     section: DataSection,
-    objects: Objects,
-    ledger: Ledger,
+    objects: ObjectNames,
+    ledger: RecordCounts,
 ) -> str | None:
     wanted = [objects.target(name) for name in section.target]
     if table.target and (objects.find(table.target) or not wanted):
@@ -192,7 +192,9 @@ def _rounded(table: StateTable, section: DataSection) -> StateTable:
     return dataclasses.replace(table, times=Times(table.times.whole, fraction))
 
 
-def _joined(target: str, tables: list[StateTable], has_segments: bool, ledger: Ledger) -> Samples:
+def _joined(
+    target: str, tables: list[StateTable], has_segments: bool, ledger: RecordCounts
+) -> Samples:
     """All rows in order of time, each time once."""
     first = tables[0]
     for table in tables:

@@ -17,7 +17,7 @@ from multiarc.formats.tracking.odf_tracks import read_odf
 from multiarc.formats.tracking.tdm import read_tdm
 from multiarc.formats.tracking.tracks import Channel, RampTable, Track, TrackingFile
 from multiarc.measurements.ramps import Ramps
-from multiarc.pipeline.ledger import Ledger
+from multiarc.pipeline.ledger import RecordCounts
 from multiarc.text import read_bytes
 
 
@@ -49,7 +49,7 @@ def read_tracking_file(path: Path) -> TrackingFile:
     return read_odf(path) if is_odf(read_bytes(path)) else read_tdm(path)
 
 
-def merge_records(tracks: Sequence[Track], ledger: Ledger) -> Iterator[Records]:
+def merge_records(tracks: Sequence[Track], ledger: RecordCounts) -> Iterator[Records]:
     """One channel at a time, so that no second copy of all the records is held."""
     by_channel: dict[Channel, list[Track]] = defaultdict(list)
     for track in tracks:
@@ -82,7 +82,7 @@ def merge_ramps(tables: Sequence[RampTable], station: str, origin: float) -> Ram
     )
 
 
-def compressed(records: Records, count_s: float, ledger: Ledger) -> Records:
+def compressed(records: Records, count_s: float, ledger: RecordCounts) -> Records:
     """Join unbroken counts into longer ones. The mean of their frequencies loses no cycle."""
     short = records.channel.count_s
     if count_s < short:

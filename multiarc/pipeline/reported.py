@@ -17,7 +17,7 @@ from multiarc.estimation.parameters import Parameter, Values
 
 
 @dataclass(frozen=True)
-class Happening(HoldsArrays):
+class EventEstimate(HoldsArrays):
     """An `entry` at the ET `et`.
 
     `partials` has a row for each of the `keys`. Those that the entry lacks get only a sigma.
@@ -30,7 +30,7 @@ class Happening(HoldsArrays):
     partials: Floats
     ellipse: tuple[str, str, str] | None = None
 
-    def moved(self, change: Floats) -> "Happening":
+    def moved(self, change: Floats) -> "EventEstimate":
         shifts = dict(zip(self.keys, (self.partials @ change).tolist(), strict=True))
         if "east_mrad" in shifts:
             east, shifts["dec_deg"] = (math.degrees(shifts[key] / 1e3) for key in self.keys)
@@ -55,14 +55,14 @@ class Happening(HoldsArrays):
 
 
 @dataclass(frozen=True)
-class Mapped(HoldsArrays):
+class StateEstimate(HoldsArrays):
     """A mapped state, which has no `value` if it has no B-plane."""
 
     entry: dict[str, Any]
     value: Floats | None
     partials: Floats | None
 
-    def moved(self, change: Floats) -> "Mapped":
+    def moved(self, change: Floats) -> "StateEstimate":
         if self.value is None or self.partials is None:
             return self
         return dataclasses.replace(self, value=self.value + self.partials @ change)
@@ -107,18 +107,18 @@ class Watched:
         return found | {"mappings": mapped}
 
     def as_json(self) -> dict[str, Any]:
-        def plain(one: Happening | Mapped) -> dict[str, Any]:
+        def plain(one: EventEstimate | StateEstimate) -> dict[str, Any]:
             return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(one).items()}
 
         return vars(self.each(plain))
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Watched":
-        def restored(one: dict[str, Any]) -> Happening | Mapped:
+        def restored(one: dict[str, Any]) -> EventEstimate | StateEstimate:
             arrays: dict[str, Any] = {
                 k: np.array(one[k]) for k in ("value", "partials") if one.get(k) is not None
             }
-            return (Happening if "et" in one else Mapped)(**one | arrays)
+            return (EventEstimate if "et" in one else StateEstimate)(**one | arrays)
 
         return cls(**stored).each(restored)
 

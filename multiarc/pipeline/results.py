@@ -17,7 +17,7 @@ from multiarc.pipeline.kept import loaded
 from multiarc.pipeline.landmark_products import finish_landmarks
 from multiarc.pipeline.mapping import mapped_bodies
 from multiarc.pipeline.orbit_products import Survey, moon_segments, orbit_group, survey
-from multiarc.pipeline.passes import Passes
+from multiarc.pipeline.passes import TaskGraphs
 from multiarc.pipeline.reported import joined_mappings
 from multiarc.pipeline.store import (
     STORE_NAME,
@@ -28,7 +28,7 @@ from multiarc.pipeline.summary import summarize
 
 
 def write_results(
-    passes: Passes,
+    passes: TaskGraphs,
     outcome: Outcome,
     true_orbits: Survey | None,
     folder: Path,
@@ -82,7 +82,7 @@ def write_results(
     write_solution(folder, groups, problem.provenance, summary)
 
 
-def _landmarks(passes: Passes, finished: list[Any], arcs: list[ArcProducts]) -> dict[str, Any]:
+def _landmarks(passes: TaskGraphs, finished: list[Any], arcs: list[ArcProducts]) -> dict[str, Any]:
     """Each set's summary. The residuals of its sightings join those of their arcs."""
     by_name = {arc.name: done.summary for arc, done in zip(passes.problem.arcs, arcs, strict=True)}
     for known, (_, by_arc) in zip(passes.problem.landmarks, finished, strict=True):
@@ -94,7 +94,9 @@ def _landmarks(passes: Passes, finished: list[Any], arcs: list[ArcProducts]) -> 
     }
 
 
-def _products(passes: Passes, point: Point, result: GlobalResult, store: Path) -> list[list[Any]]:
+def _products(
+    passes: TaskGraphs, point: Point, result: GlobalResult, store: Path
+) -> list[list[Any]]:
     """The arcs' products, all SPK segments, the bodies' mappings, and the landmarks' products."""
     problem, evaluation, graph = passes.problem, point.evaluation, passes.graph()
     passes.progress.stage("Writing the arcs", len(problem.arcs))

@@ -16,14 +16,18 @@ from multiarc.measurements.doppler import CoherentDoppler, OneWayDoppler
 from multiarc.measurements.pictures import Images
 from multiarc.measurements.ranging import SequentialRange
 from multiarc.measurements.signal_path import is_occulted
-from multiarc.pipeline.arc_task import Shared, geometry_of
+from multiarc.pipeline.arc_task import GlobalValues, geometry_of
 from multiarc.pipeline.problem import Arc
 
 RadioModel = CoherentDoppler | OneWayDoppler | SequentialRange
 
 
 def simulate_arc(
-    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], seed: int | None
+    arc: Arc,
+    system: System,
+    shared: GlobalValues,
+    chained: Sequence[TrackPartials],
+    seed: int | None,
 ) -> Arc:
     """The arc with observations made from the true values, and noise if there is a seed."""
     truth = arc.locals.truth or arc.locals.start
@@ -51,7 +55,7 @@ def simulate_arc(
         for m in arc.mappings
     )
     arc = dataclasses.replace(arc, series=tuple(observed), sightings=sightings)
-    if arc.flown_once:
+    if arc.propagated_once:
         arc = dataclasses.replace(arc, spacecraft=(), given=geometry.trajectories)
     return arc if seed is None else dataclasses.replace(arc, mappings=mappings)
 

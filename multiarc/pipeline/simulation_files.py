@@ -26,7 +26,7 @@ from multiarc.measurements.pictures import Images
 from multiarc.measurements.ranging import SequentialRange
 from multiarc.measurements.state import RelativeState
 from multiarc.measurements.vlbi import VlbiDelay
-from multiarc.pipeline.arc_task import Shared, geometry_of
+from multiarc.pipeline.arc_task import GlobalValues, geometry_of
 from multiarc.pipeline.problem import Arc, LandmarkSet
 from multiarc.pipeline.simulation import RadioModel
 from multiarc.pipeline.store import safe_name
@@ -42,7 +42,7 @@ def write_landmark_file(landmarks: LandmarkSet, folder: Path) -> dict[str, int]:
 
 
 def write_tables(
-    arc: Arc, system: System, shared: Shared, chained: Sequence[TrackPartials], folder: Path
+    arc: Arc, system: System, shared: GlobalValues, chained: Sequence[TrackPartials], folder: Path
 ) -> dict[str, int]:
     """One for each set of altimetry, pictures, angles or delays. Returns their counts of rows."""
     truth, tables, geometry = arc.locals.truth or {}, defaultdict(list), None

@@ -7,7 +7,7 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.estimation.arc import ArcFactor
-from multiarc.estimation.consider import Errors, Pulls
+from multiarc.estimation.consider import Errors, Sensitivities
 from multiarc.estimation.factor import square_root
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import INDEPENDENT, Correlation, Parameter, Values
@@ -107,7 +107,7 @@ def parameter_group(
     values: Values,
     factor: Floats,
     errors: Errors,
-    pulls: Pulls,
+    pulls: Sensitivities,
     considered_locals: Sequence[str],
 ) -> Group:
     """`errors` are those of the solved globals, then the considered ones."""

@@ -76,13 +76,13 @@ def _add_pointing_errors(name: str, arc: dict[str, Any], alternatives: dict[str,
 
 def _iteration(record: Iteration) -> dict[str, Any]:
     return {
-        key: value for key, value in vars(record).items() if key not in ("standings", "estimates")
+        key: value for key, value in vars(record).items() if key not in ("statistics", "estimates")
     }
 
 
 def _history(outcome: Outcome, arc: str) -> dict[str, Any]:
-    standings = [record.standings.get(arc) for record in outcome.history]
-    return {"history": [standing and dataclasses.asdict(standing) for standing in standings]}
+    statistics = [record.statistics.get(arc) for record in outcome.history]
+    return {"history": [standing and dataclasses.asdict(standing) for standing in statistics]}
 
 
 def _warnings(

@@ -13,7 +13,7 @@ from multiarc.astro.units import DIMENSIONLESS, quantity
 from multiarc.dynamics.forces.user import UserForce
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Parameter
-from multiarc.pipeline.build_bodies import Cast, require_plain_name
+from multiarc.pipeline.build_bodies import Bodies, require_plain_name
 from multiarc.pipeline.schema.run import Run
 
 
@@ -50,7 +50,7 @@ def require_new_names(forces: tuple[Force, ...], run: Run, declared: list[Parame
         taken.add(force.name)
 
 
-def as_model(force: Force, cast: Cast) -> UserForce:
+def as_model(force: Force, cast: Bodies) -> UserForce:
     if force.center not in cast.member_names:
         hint = suggestion(force.center, cast.member_names)
         raise InputError(f"force {force.name}: center must be the planet or a moon{hint}")

@@ -50,7 +50,7 @@ class _Published(Progress):
         if record.number == 1:
             self._history = []
         if record.weighted_rms is not None:
-            sizes = [(name, one.weighted_rms) for name, one in record.standings.items()]
+            sizes = [(name, one.weighted_rms) for name, one in record.statistics.items()]
             entry = {
                 key: getattr(record, key)
                 for key in ("number", "weighted_rms", "step_length", "estimates")

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights, factorize
-from multiarc.estimation.consider import Pull, Pulls, arc_errors, global_errors, pull_on_globals
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.consider import (
+    Sensitivities,
+    Sensitivity,
+    arc_errors,
+    global_errors,
+    global_sensitivity,
+)
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.parameters import Parameter, priors_of
 
@@ -15,7 +21,7 @@ def test_every_consider_covariance_equals_the_dense_formula():
     dense, dense_considered, arcs, weights = np.zeros((36, 9)), np.zeros((36, 5)), [], []
     for i, used in enumerate(uses):
         rows, considered = random.normal(size=(12, 5)), random.normal(size=(12, 2))
-        block = Block("data", slice(0, 12), 1, Weighting())
+        block = RowGroup("data", slice(0, 12), 1, Weighting())
         arcs.append(LinearArc(rows, (block,), ("a", "b"), np.array(used), considered))
         weights.append(Weights(np.array([1.0 + i]), random.uniform(size=12)))
         scale, mine = weights[-1].multipliers(arcs[-1])[:, None], slice(12 * i, 12 * i + 12)
@@ -36,9 +42,13 @@ def test_every_consider_covariance_equals_the_dense_formula():
 
     factors = [factorize(*pair) for pair in zip(arcs, weights, strict=True)]
     step = solve(merge([factor.shared for factor in factors]), "xyz")
-    parts = [pull_on_globals(*pair, step) for pair in zip(arcs, weights, strict=True)]
-    shared = Pull(np.column_stack([parts[0][:, 0], parts[1][:, 0] + parts[2][:, 0]]), roots[0])
-    pulls = Pulls(shared, tuple(Pull(p[:, 1:], r) for p, r in zip(parts, roots[1:], strict=True)))
+    parts = [global_sensitivity(*pair, step) for pair in zip(arcs, weights, strict=True)]
+    shared = Sensitivity(
+        np.column_stack([parts[0][:, 0], parts[1][:, 0] + parts[2][:, 0]]), roots[0]
+    )
+    pulls = Sensitivities(
+        shared, tuple(Sensitivity(p[:, 1:], r) for p, r in zip(parts, roots[1:], strict=True))
+    )
     check(global_errors(step, pulls), [0, 1, 2, 9, 10])
     for i, used in enumerate(uses):
         errors, own = arc_errors(arcs[i], weights[i], factors[i], step, pulls, i, [considers[i]])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from multiarc.estimation.consider import covariance_root, summed_pulls
+from multiarc.estimation.consider import covariance_root, summed_sensitivities
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Correlation, Parameter, priors_of
 
@@ -70,7 +70,7 @@ def test_a_global_pulls_through_all_arcs_at_once_and_locals_add_in_quadrature():
 
     parts = [{"gm": np.array([5.0]), "a": np.array([1.5])}]
     parts += [{"gm": np.array([-2.0]), "b": np.array([1.0])}]
-    pulls = summed_pulls(parts, [scope("gm", 7.0), scope("a", 2.0), scope("b", 4.0)], 1)
+    pulls = summed_sensitivities(parts, [scope("gm", 7.0), scope("a", 2.0), scope("b", 4.0)], 1)
     assert (pulls.shared.sensitivity @ pulls.shared.root).item() == pytest.approx(21, rel=1e-14)
     assert np.linalg.norm(pulls.of_locals()) == pytest.approx(5, rel=1e-14)
     assert np.linalg.norm(pulls.of_locals(without=0)) == pytest.approx(4, rel=1e-14)

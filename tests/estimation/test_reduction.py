@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from multiarc import InputError
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.parameters import Correlation, Parameter, priors_of
 
@@ -10,7 +10,7 @@ GLOBALS = [f"g{i}" for i in range(9)]
 
 
 def factor_of(rows, local_count, columns):
-    block = Block("data", slice(0, len(rows)), 1, Weighting())
+    block = RowGroup("data", slice(0, len(rows)), 1, Weighting())
     arc = LinearArc(rows, (block,), tuple(f"l{i}" for i in range(local_count)), np.array(columns))
     return factorize(arc, Weights.as_stated(arc))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.reweighting import reweight
 
@@ -14,7 +14,7 @@ def arc_with(noises, weighting, random, local_count=3, global_count=2):
     rows = np.column_stack([random.normal(size=(len(noise), local_count + global_count)), noise])
     edges = np.cumsum([0, *(part.size for part in noises)])
     blocks = [
-        Block(str(i), slice(edges[i], edges[i + 1]), part.shape[1], weighting)
+        RowGroup(str(i), slice(edges[i], edges[i + 1]), part.shape[1], weighting)
         for i, part in enumerate(noises)
     ]
     return LinearArc(rows, tuple(blocks), ("l",) * local_count, np.arange(global_count))

@@ -6,14 +6,14 @@ from scipy.integrate import quad
 from scipy.optimize import fsolve
 from scipy.stats import chi
 
-from multiarc.estimation.arc import Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.reweighting import reweight, update, weight_change
 
 
 def one_block(partials, observed, rule, width=1, local_count=0):
     rows = np.column_stack([partials, observed])
-    block = Block("data", slice(0, len(rows)), width, rule)
+    block = RowGroup("data", slice(0, len(rows)), width, rule)
     shared = np.arange(partials.shape[1] - local_count)
     return LinearArc(rows, (block,), ("local",) * local_count, shared)
 
@@ -34,7 +34,7 @@ def judged(distances, rule, width=1, kept_before=None, missed=None):
     residuals = np.zeros((count, width))
     residuals[:, 0] = np.sqrt(width) * np.array(distances)
     before = np.ones(count) if kept_before is None else np.array(kept_before, float)
-    block = Block("data", slice(0, count * width), width, rule, missed)
+    block = RowGroup("data", slice(0, count * width), width, rule, missed)
     redundancy = np.ones(count * width)
     scale, factors = update(block, residuals.ravel(), redundancy, 1.0, np.repeat(before, width))
     return scale, factors[::width].tolist()
@@ -104,7 +104,7 @@ def test_variance_components_against_the_dense_hat_matrix():
         residuals = observed - sigma * (hat @ (observed / sigma))
         scales = np.sqrt([sum(residuals[p] ** 2) / sum(1 - hat.diagonal()[p]) for p in parts])
     rule = Weighting(estimate_scale=True, min_scale=1e-3)
-    blocks = (Block("a", parts[0], 1, rule), Block("b", parts[1], 3, rule))
+    blocks = (RowGroup("a", parts[0], 1, rule), RowGroup("b", parts[1], 3, rule))
     arc = LinearArc(np.column_stack([partials, observed]), blocks, ("local",) * 3, np.arange(4))
     assert settled(arc)[0].scale == pytest.approx(scales, rel=1e-9)
 

@@ -17,7 +17,7 @@ from support import SMALL_RUN, running, sigmas_between
 import multiarc
 from multiarc.api import Request, solve_showing
 from multiarc.pipeline import arc_task, cluster, store
-from multiarc.pipeline.kept import Kept, loaded
+from multiarc.pipeline.kept import Checkpoint, loaded
 from multiarc.pipeline.progress import Progress
 
 
@@ -192,7 +192,7 @@ def test_a_worker_reports_a_folder_that_it_does_not_share():
 
 
 def test_the_results_of_many_arcs_hold_no_file_open(tmp_path):
-    files = [Kept(tmp_path / str(n)).save(np.full(5000, n)) for n in range(300)]
+    files = [Checkpoint(tmp_path / str(n)).save(np.full(5000, n)) for n in range(300)]
     before = psutil.Process().num_fds()
     results = loaded(files)
     assert [one[-1] for one in results] == list(range(300))

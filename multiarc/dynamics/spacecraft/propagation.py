@@ -104,7 +104,7 @@ class Piece:
     jumps: tuple[Jump, ...] = ()
 
 
-def fly(
+def propagate(
     craft: Spacecraft,
     around: Surroundings,
     values: Values,

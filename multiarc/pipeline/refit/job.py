@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from multiarc.errors import Faults, InputError, MultiarcError
+from multiarc.errors import InputError, InputErrors, MultiarcError
 from multiarc.estimation import consider
 from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.global_summary import global_summary
@@ -45,7 +45,7 @@ def run_refit(plan: Plan, added: Path | None, folder: Path) -> None:
         zip(old.attributes["declared"]["name"], old.attributes["declared"]["value"], strict=True)
     )
     before.update(zip(solved, old.arrays["value"][1].tolist(), strict=True))
-    rules = ParameterRules(plan.rules, _no_earlier_solution, False, faults := Faults())
+    rules = ParameterRules(plan.rules, _no_earlier_solution, False, faults := InputErrors())
     with one_thread():
         shared = ruled(old, solved, before, rules, plan.removed)
         arcs = [

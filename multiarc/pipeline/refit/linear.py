@@ -8,7 +8,7 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.errors import InputError, located, some_of
-from multiarc.estimation.arc import ArcFactor, Block, LinearArc, Weighting, Weights, factorize
+from multiarc.estimation.arc import ArcFactor, LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import Factor, Step, merge, solve, triangularize
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
@@ -53,7 +53,7 @@ class StoredArc:
         columns, scales = {name: place for place, name in enumerate(self.columns)}, self.scales
         parts += [p.rows(columns, values) / scales.get(p.label, 1.0) for p in self.locals.priors]
         rows, count = np.concatenate(parts), len(self.columns) - len(self.considered)
-        block = Block("", slice(0, len(rows)), 1, Weighting())
+        block = RowGroup("", slice(0, len(rows)), 1, Weighting())
         shared = np.array(self.shared_places, dtype=np.int64)
         own = (self.locals.solved, shared, rows[:, count:-1])
         arc = LinearArc(rows[:, [*range(count), -1]], (block,), *own)

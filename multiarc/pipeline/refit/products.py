@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from multiarc.estimation import consider
-from multiarc.estimation.consider import Errors, Pulls
+from multiarc.estimation.consider import Errors, Sensitivities
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.refit.linear import Refitted, StoredArc
@@ -17,17 +17,19 @@ from multiarc.pipeline.store import Group
 from multiarc.pipeline.stored_fit import add_arc_fit, add_errors, add_orbit_errors
 
 
-def refit_pulls(shared: ParameterSet, arcs: Sequence[StoredArc], found: Refitted) -> Pulls:
+def refit_pulls(shared: ParameterSet, arcs: Sequence[StoredArc], found: Refitted) -> Sensitivities:
     parts = [
-        dict(zip(arc.considered, consider.pull_on_globals(*own, found.step).T, strict=True))
+        dict(zip(arc.considered, consider.global_sensitivity(*own, found.step).T, strict=True))
         for arc, own in zip(arcs, found.linear, strict=True)
         if arc.considered
     ]
-    return consider.summed_pulls(parts, [shared, *(a.locals for a in arcs)], len(shared.solved))
+    return consider.summed_sensitivities(
+        parts, [shared, *(a.locals for a in arcs)], len(shared.solved)
+    )
 
 
 def moved_arcs(
-    shared: ParameterSet, arcs: Sequence[StoredArc], found: Refitted, pulls: Pulls
+    shared: ParameterSet, arcs: Sequence[StoredArc], found: Refitted, pulls: Sensitivities
 ) -> Iterator[tuple[Group, dict[str, Any]]]:
     """Each one's group, and what changes in its summary."""
     for number, (arc, linear, factor) in enumerate(
