@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from multiarc.errors import InputError, InputErrors, located
-from multiarc.pipeline.output_folder import ALTERNATIVES, SOLUTION_FILES, simulation_files, staged
-from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.run_file import RunFile, load_run
+from multiarc.progress import Progress
+from multiarc.store.output_folder import ALTERNATIVES, SOLUTION_FILES, simulation_files, staged
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from multiarc.execution.executor import Executor
     from multiarc.pipeline.problem import Problem
     from multiarc.pipeline.refit.plan import Changes, Plan
     from multiarc.pipeline.solution import Solution
@@ -130,25 +131,26 @@ def _with_warnings(solution: "Solution", depth: int) -> "Solution":
 def solve_showing(progress: Progress, request: Request, out: Path) -> "Solution":
     with ExitStack() as outputs:
         with _prepared(progress, request, request.source()) as (problem, others, connected):
-            from multiarc.pipeline.graph import Work
             from multiarc.pipeline.job import run_job, start_work
             from multiarc.pipeline.solution import Solution
-            from multiarc.pipeline.store import safe_name
             from multiarc.pipeline.summary import digest
-            from multiarc.report.dashboard import on_the_dashboard
+            from multiarc.store.groups import safe_name
 
             inputs = _inputs(problem) | {"alternatives": {n: _inputs(p) for n, p in others.items()}}
             staging = outputs.enter_context(
                 staged(out, SOLUTION_FILES, progress, inputs, request.resume)
             )
-            progress = on_the_dashboard(progress, connected, problem.title, problem.simulated)
+            if client := getattr(connected, "client", None):
+                from multiarc.report.dashboard import on_the_dashboard
+
+                progress = on_the_dashboard(progress, client, problem.title, problem.simulated)
             work, alternatives = start_work(connected, staging.work, progress), {}
             for number, (name, other) in enumerate(others.items()):
                 progress.note(f"The alternative {name}")
                 folder = staging.result / ALTERNATIVES / safe_name(name)
                 folder.mkdir(parents=True, exist_ok=True)
                 with located(f"alternatives.{name}"):
-                    run_job(other, folder, Work(connected, work.folder / str(number), progress), {})
+                    run_job(other, folder, work.within(str(number)), {})
                 alternatives[name] = digest(Solution(folder).summary)
             if others:
                 progress.note("The run itself")
@@ -162,7 +164,7 @@ def solve_showing(progress: Progress, request: Request, out: Path) -> "Solution"
 
 def _inputs(problem: "Problem") -> dict[str, Any]:
     """All that a resumed run must have in common with the one that was cut short."""
-    from multiarc.pipeline.identity import code_identity
+    from multiarc.execution.identity import code_identity
 
     known = problem.provenance
     files = {
@@ -205,7 +207,7 @@ def _new_arcs(progress: Progress, request: Request, plan: "Plan", scratch: Path)
     """Solves them, and returns their store."""
     from multiarc.pipeline.job import run_job, start_work
     from multiarc.pipeline.refit.new_arcs import new_arcs_alone, run_with_new_arcs
-    from multiarc.pipeline.store import STORE_NAME, read_header
+    from multiarc.store.groups import STORE_NAME, read_header
 
     source = run_with_new_arcs(plan, request.data)
     request = dataclasses.replace(
@@ -252,17 +254,21 @@ def check(request: Request) -> tuple["Problem", dict[str, float]]:
 @contextmanager
 def _prepared(
     progress: Progress, request: Request, source: RunFile
-) -> Iterator[tuple["Problem", dict[str, "Problem"], "Client"]]:
+) -> Iterator[tuple["Problem", dict[str, "Problem"], "Executor"]]:
     def compiling() -> None:
         progress.note(
             "Compiling the numerical kernels. This happens once, and takes under a minute."
         )
         progress.stage("Compiling")
 
-    from multiarc.pipeline.cluster import connect
+    from multiarc.execution.choice import open_executor
+    from multiarc.pipeline.build_arcs import plan_arcs
+    from multiarc.pipeline.files import InputFiles
 
     progress.stage("Reading and checking the input")
-    with connect(request.client, request.workers) as connected:
+    with located(source.name):
+        arc_count = len(plan_arcs(source.run, InputFiles(source.folder)))
+    with open_executor(request.client, request.workers, arc_count) as connected:
         # The slow imports run while the workers start.
         from multiarc.compiled import announcing_compilation
         from multiarc.pipeline.build import build_problem
@@ -276,6 +282,6 @@ def _prepared(
             with located(source.name):
                 require_no_mix_up(problem)
             progress.note(problem.title + (" (SIMULATED data)" if problem.simulated else ""))
-            if connected.dashboard_link:
-                progress.note(f"Dashboard: {connected.dashboard_link} (see its Multiarc tab)")
+            if (client := getattr(connected, "client", None)) and client.dashboard_link:
+                progress.note(f"Dashboard: {client.dashboard_link} (see its Multiarc tab)")
             yield problem, others, connected

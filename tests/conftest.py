@@ -9,7 +9,7 @@ from support import SMALL_RUN
 import multiarc
 from multiarc.api import Request, simulate_showing
 from multiarc.compiled import load_kernels
-from multiarc.pipeline.progress import Progress
+from multiarc.progress import Progress
 
 NO_REAL_DATA = "no real Cassini data"
 HOW_TO_GET_IT = """\

@@ -12,7 +12,7 @@ import typer
 
 from multiarc._version import __version__
 from multiarc.errors import InputError, MultiarcError, suggestion
-from multiarc.pipeline.collector import collect_rarely
+from multiarc.execution.collector import collect_rarely
 
 if TYPE_CHECKING:
     from multiarc.api import Request
@@ -42,7 +42,11 @@ Data = Annotated[
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the result goes.")]
 Workers = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Local worker processes. Default: one per core, to 16."),
+    typer.Option(
+        metavar="N",
+        help="Local worker processes, or 0 to run in this process. "
+        "Default: 0 for a few arcs, and otherwise one per core, to 16.",
+    ),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")
@@ -154,7 +158,7 @@ def refit(
     from multiarc.api import refit_showing
     from multiarc.cli.terminal import Terminal
     from multiarc.pipeline.refit.plan import Changes
-    from multiarc.pipeline.store import STORE_NAME, read_header
+    from multiarc.store.groups import STORE_NAME, read_header
 
     request = _request(str(folder), data, settings, scheduler, workers)
     changes = Changes(drop or [], add or [], request.settings, jackknife)

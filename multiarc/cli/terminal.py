@@ -7,7 +7,7 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Table
 
-from multiarc.pipeline.progress import Iteration, Progress
+from multiarc.progress import Iteration, Progress
 from multiarc.report import tables, wording
 
 _MOST_PARAMETERS = 30

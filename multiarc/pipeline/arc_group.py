@@ -11,8 +11,8 @@ from multiarc.measurements.altimetry import Altimeter
 from multiarc.measurements.base import Series
 from multiarc.pipeline.arc_task import ArcFit, Linearization
 from multiarc.pipeline.problem import Arc
-from multiarc.pipeline.store import Group
-from multiarc.pipeline.stored_fit import add_arc_fit
+from multiarc.store.fits import add_arc_fit
+from multiarc.store.groups import Group
 
 
 def linear_problem(arc: Arc, evaluated: Linearization, fit: ArcFit, values: Values) -> Group:

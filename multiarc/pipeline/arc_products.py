@@ -23,9 +23,9 @@ from multiarc.pipeline.mapping import mapped_states
 from multiarc.pipeline.problem import Arc
 from multiarc.pipeline.reported import Watched, own_parameters
 from multiarc.pipeline.residual_summary import residual_summary
-from multiarc.pipeline.store import arc_path, write_group
-from multiarc.pipeline.stored_fit import add_errors
 from multiarc.pipeline.trajectory_products import add_trajectories, spk_segments, write_oems
+from multiarc.store.fits import add_errors
+from multiarc.store.groups import arc_path, write_group
 
 
 @dataclass(frozen=True)

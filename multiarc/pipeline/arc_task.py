@@ -20,6 +20,7 @@ from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import reweight, weight_change
 from multiarc.measurements.joint import JointGap
 from multiarc.pipeline.problem import Arc
+from multiarc.progress import FitStatistics
 
 # A weight that makes a prior's sigma negligible.
 _CERTAIN = 1e10
@@ -63,14 +64,6 @@ class Linearization(HoldsArrays):
     # For each series, the rms of each named correction.
     correction_sizes: list[dict[str, float]]
     sighted: dict[str, Sighted]
-
-
-@dataclass(frozen=True)
-class FitStatistics:
-    """How one arc, or one set of landmarks, fits at an iteration."""
-
-    weighted_rms: float
-    rejected: int
 
 
 @dataclass(frozen=True)

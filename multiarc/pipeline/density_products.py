@@ -10,7 +10,7 @@ from multiarc.arrays import Floats
 from multiarc.dynamics.atmosphere import DENSITY_UNIT, Atmosphere, Layers
 from multiarc.estimation.consider import Errors
 from multiarc.estimation.parameters import Values
-from multiarc.pipeline.store import Group
+from multiarc.store.groups import Group
 
 _POINTS = 200
 _SCALE_HEIGHTS_ON_TOP = 2

@@ -8,7 +8,7 @@ import pooch
 
 from multiarc.errors import InputError, MultiarcError, suggestion
 from multiarc.pipeline.files import download_lists, examples
-from multiarc.pipeline.progress import Progress
+from multiarc.progress import Progress
 
 _RETRIES, _TIMEOUT_S, _KILOBYTE = 2, 60, 1000
 

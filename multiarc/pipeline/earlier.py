@@ -20,7 +20,7 @@ from multiarc.pipeline.build_bodies import Bodies
 from multiarc.pipeline.build_system import moons_at_epoch
 from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.schema.run import PriorSection, Run
-from multiarc.pipeline.store import STORE_NAME, Group, arc_path, read_group, read_header
+from multiarc.store.groups import STORE_NAME, Group, arc_path, read_group, read_header
 
 _SAME_ALTITUDE_KM = 1e-3
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.pipeline.reported import described_prior
-from multiarc.pipeline.store import Group
+from multiarc.store.groups import Group
 
 # Contributions below this share of the formal sigma are left to the store.
 _LEAST_SHARE, _MOST_CONTRIBUTORS = 0.01, 5

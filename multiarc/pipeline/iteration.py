@@ -11,7 +11,7 @@ from multiarc.estimation.parameters import Values
 from multiarc.pipeline.arc_task import GlobalValues
 from multiarc.pipeline.orbit_products import Survey, survey
 from multiarc.pipeline.passes import Evaluation, Reduction, TaskGraphs
-from multiarc.pipeline.progress import Iteration
+from multiarc.progress import Iteration
 
 # A rise of the cost by less than this is within its numerical noise, and means nothing.
 _COST_SLACK = 1.0

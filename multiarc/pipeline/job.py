@@ -6,35 +6,34 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from distributed import Client
 
 from multiarc._version import __version__
 from multiarc.compiled import load_kernels
 from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input
+from multiarc.execution.executor import Executor
+from multiarc.execution.graph import Workspace
+from multiarc.execution.threads import one_thread
 from multiarc.pipeline.arc_task import GlobalValues
-from multiarc.pipeline.cluster import require_fit_workers
 from multiarc.pipeline.fewer_arcs import without_failed
-from multiarc.pipeline.graph import Work
 from multiarc.pipeline.iteration import iterate
-from multiarc.pipeline.kept import Checkpoint
 from multiarc.pipeline.orbit_products import survey
-from multiarc.pipeline.output_folder import TRUTH_NAME
 from multiarc.pipeline.passes import Evaluation, TaskGraphs
 from multiarc.pipeline.problem import Problem
-from multiarc.pipeline.progress import Progress
 from multiarc.pipeline.results import write_results
 from multiarc.pipeline.simulation_files import write_arc_files, write_landmark_file, write_tables
-from multiarc.pipeline.threads import one_thread
+from multiarc.progress import Progress
+from multiarc.store.output_folder import TRUTH_NAME
+from multiarc.store.scratch import Checkpoint
 
 _HOW_TO_SKIP = "; estimator.skip_failed_arcs = true solves the other arcs"
 
 
-def run_job(problem: Problem, folder: Path, work: Work, alternatives: dict[str, Any]) -> None:
+def run_job(problem: Problem, folder: Path, work: Workspace, alternatives: dict[str, Any]) -> None:
     """`alternatives` are the summaries of other solutions, to be set beside this one."""
     known: Checkpoint[dict[str, str]] = Checkpoint(work.folder / "failed")
     while True:
         failed = known.load() if known.exists() else {}
-        attempt = Work(work.client, work.folder / f"without-{len(failed)}", work.progress)
+        attempt = work.within(f"without-{len(failed)}")
         try:
             return _solve(without_failed(problem, failed), folder, attempt, alternatives)
         except MultiarcError as error:
@@ -48,7 +47,7 @@ def run_job(problem: Problem, folder: Path, work: Work, alternatives: dict[str, 
             shutil.rmtree(attempt.folder, ignore_errors=True)
 
 
-def _solve(problem: Problem, folder: Path, work: Work, alternatives: dict[str, Any]) -> None:
+def _solve(problem: Problem, folder: Path, work: Workspace, alternatives: dict[str, Any]) -> None:
     with one_thread():
         passes = TaskGraphs(problem, work)
         truth = _simulate(passes)
@@ -56,7 +55,7 @@ def _solve(problem: Problem, folder: Path, work: Work, alternatives: dict[str, A
         write_results(passes, iterate(passes), true_orbits, folder, alternatives)
 
 
-def run_simulation(problem: Problem, folder: Path, work: Work) -> dict[str, int]:
+def run_simulation(problem: Problem, folder: Path, work: Workspace) -> dict[str, int]:
     """Write the observations and the truth. Returns each observation file's count of records."""
     if problem.seed is None:
         raise InputError("the run file has no [simulation] table")
@@ -81,12 +80,11 @@ def run_simulation(problem: Problem, folder: Path, work: Work) -> dict[str, int]
     return written
 
 
-def start_work(client: Client, folder: Path, progress: Progress) -> Work:
+def start_work(executor: Executor, folder: Path, progress: Progress) -> Workspace:
     # Compiled here first, the cache is never written by several workers at once.
     load_kernels()
-    progress.stage("Waiting for workers")
-    require_fit_workers(client, folder)
-    return Work(client, folder, progress)
+    executor.prepare(folder, progress)
+    return Workspace(executor, folder, progress)
 
 
 def _simulate(passes: TaskGraphs) -> Evaluation | None:

@@ -13,7 +13,7 @@ from multiarc.measurements.landmarks import SAR_DOPPLER, SAR_RANGE, located, sig
 from multiarc.pipeline.landmark_task import Tied, TiedFit
 from multiarc.pipeline.problem import LandmarkSet
 from multiarc.pipeline.residual_summary import statistics
-from multiarc.pipeline.store import Group, landmark_path, write_group
+from multiarc.store.groups import Group, landmark_path, write_group
 
 
 def finish_landmarks(

@@ -18,8 +18,8 @@ from multiarc.estimation.consider import Errors
 from multiarc.pipeline.arc_task import GlobalValues
 from multiarc.pipeline.passes import Evaluation, TaskGraphs
 from multiarc.pipeline.problem import Problem
-from multiarc.pipeline.store import Group
-from multiarc.pipeline.stored_fit import add_orbit_errors
+from multiarc.store.fits import add_orbit_errors
+from multiarc.store.groups import Group
 
 _TERMS = 20
 _TOLERANCE_KM = 1e-5

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
-from dask.task_spec import TaskRef
 
 from multiarc.arrays import Ints
 from multiarc.dynamics.moons import partials as system_partials
@@ -13,14 +12,15 @@ from multiarc.dynamics.moons.partials import TrackPartials
 from multiarc.dynamics.moons.system import Track, integrate_stretch, plan_stretches
 from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
+from multiarc.execution.executor import Result
+from multiarc.execution.graph import Graph, Workspace
 from multiarc.measurements.joint import JointGap
 from multiarc.pipeline import arc_task, landmark_task
 from multiarc.pipeline.arc_task import ArcFit, GlobalValues, Totals
-from multiarc.pipeline.graph import Graph, Part, Ref, Work
-from multiarc.pipeline.kept import Checkpoint
 from multiarc.pipeline.landmark_task import TiedFit
 from multiarc.pipeline.problem import Arc, LandmarkSet, Problem
 from multiarc.pipeline.simulation import simulate_arc
+from multiarc.store.scratch import Checkpoint
 
 # The tree depends on this and the order of the arcs alone, never on the workers.
 _FAN_IN = 16
@@ -55,7 +55,7 @@ class Reduction:
 class TaskGraphs:
     """Holds a problem in the files that its tasks read."""
 
-    def __init__(self, problem: Problem, work: Work) -> None:
+    def __init__(self, problem: Problem, work: Workspace) -> None:
         self.problem, self.progress, self.graph = problem, work.progress, work.graph
         self._work, inputs = work, work.graph()
         self.system = inputs.share(problem.system)
@@ -116,7 +116,7 @@ class TaskGraphs:
         with the weights that they had, and with only the data up to the ET `until`."""
         graph, problem = self.graph(), self.problem
         common = step and graph.share(step)
-        fits: list[Part] = []
+        fits: list[Result] = []
         for group in self._groups:
             arcs = problem.arcs[group]
             label = "..".join(dict.fromkeys([arcs[0].name, arcs[-1].name]))
@@ -157,7 +157,7 @@ class TaskGraphs:
         for i in joined:
             inputs = (self.arcs[i], self.system, shared, self.chained_for(i, chained), true)
             tasks.append(
-                graph.add("joint", self.problem.arcs[i].name, arc_task.joint_states, *inputs)
+                graph.add("start", self.problem.arcs[i].name, arc_task.joint_states, *inputs)
             )
         found = graph.run(tasks)[0]
         return {name: value for own in found for name, value in own.items()}
@@ -168,8 +168,8 @@ class TaskGraphs:
         stage: str,
         landmarks: LandmarkSet,
         function: Callable[..., Any],
-        by_arc: Sequence[Ref],
-    ) -> list[TaskRef]:
+        by_arc: Sequence[Result],
+    ) -> list[Result]:
         """Takes the landmarks' small part out of each of their arcs, where that arc is."""
         name = landmarks.name
         return [
@@ -179,17 +179,15 @@ class TaskGraphs:
 
     def forget_all_but(self, *needed: tuple[Evaluation, Reduction]) -> None:
         """Frees the disk of superseded iterations."""
-        files: list[Checkpoint[Any]] = [self.system, *self.arcs]
+        files: list[Checkpoint[Any]] = [self.system, *self.arcs, *self.landmarks]
         for evaluation, reduction in needed:
-            files += [*evaluation.files, *reduction.fits]
-        self._work.forget_all_but(files)
+            files += [*evaluation.files, *reduction.fits, *reduction.tied_fits]
+        self._work.delete_all_but(files)
 
-    def _add_system(
-        self, graph: Graph, shared: GlobalValues
-    ) -> tuple[list[TaskRef], list[TaskRef]]:
+    def _add_system(self, graph: Graph, shared: GlobalValues) -> tuple[list[Result], list[Result]]:
         system, values, columns = self.system, shared.values, shared.system_columns
-        tracks: list[TaskRef] = []
-        chained: list[TaskRef] = []
+        tracks: list[Result] = []
+        chained: list[Result] = []
         for stretch, nodes in zip(self._stretches, self._kept, strict=True):
             track, link = (tracks[-1], chained[-1]) if stretch.first else (None, None)
             label = f"{stretch.first}{stretch.direction:+}"
@@ -213,7 +211,7 @@ def _quick_groups(arcs: Sequence[Arc]) -> Iterator[slice]:
             first, size = last, 0
 
 
-def _add_tree(graph: Graph, parts: Sequence[Ref], level: int = 0) -> TaskRef:
+def _add_tree(graph: Graph, parts: Sequence[Result], level: int = 0) -> Result:
     merged = [
         graph.add("merge", f"{level}.{first}", arc_task.total, parts[first : first + _FAN_IN])
         for first in range(0, len(parts), _FAN_IN)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from multiarc.arrays import Floats
-from multiarc.pipeline.store import Group
+from multiarc.store.groups import Group
 
 _KEYS = ("residual", "prefit_residual", "sigma", "robust_weight")
 

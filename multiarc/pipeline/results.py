@@ -13,18 +13,18 @@ from multiarc.pipeline.cutoffs import at_cutoffs
 from multiarc.pipeline.density_products import density_curves, density_group, density_summary
 from multiarc.pipeline.global_errors import global_result, system_places
 from multiarc.pipeline.iteration import Outcome, Point
-from multiarc.pipeline.kept import loaded
 from multiarc.pipeline.landmark_products import finish_landmarks
 from multiarc.pipeline.mapping import mapped_bodies
 from multiarc.pipeline.orbit_products import Survey, moon_segments, orbit_group, survey
 from multiarc.pipeline.passes import TaskGraphs
 from multiarc.pipeline.reported import joined_mappings
-from multiarc.pipeline.store import (
+from multiarc.pipeline.summary import summarize
+from multiarc.store.fits import parameter_group
+from multiarc.store.groups import (
     STORE_NAME,
     write_solution,
 )
-from multiarc.pipeline.stored_fit import parameter_group
-from multiarc.pipeline.summary import summarize
+from multiarc.store.scratch import loaded
 
 
 def write_results(

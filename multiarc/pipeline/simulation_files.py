@@ -29,7 +29,7 @@ from multiarc.measurements.vlbi import VlbiDelay
 from multiarc.pipeline.arc_task import GlobalValues, geometry_of
 from multiarc.pipeline.problem import Arc, LandmarkSet
 from multiarc.pipeline.simulation import RadioModel
-from multiarc.pipeline.store import safe_name
+from multiarc.store.groups import safe_name
 
 
 def write_landmark_file(landmarks: LandmarkSet, folder: Path) -> dict[str, int]:

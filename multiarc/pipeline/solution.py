@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from multiarc.errors import InputError, MultiarcError, suggestion
-from multiarc.pipeline.store import (
+from multiarc.store.groups import (
     STORE_NAME,
     Group,
     arc_path,

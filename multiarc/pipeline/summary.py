@@ -15,8 +15,8 @@ from multiarc.pipeline.arc_products import ArcProducts
 from multiarc.pipeline.global_summary import global_summary
 from multiarc.pipeline.iteration import Outcome
 from multiarc.pipeline.problem import Problem
-from multiarc.pipeline.progress import Iteration
-from multiarc.pipeline.store import FORMAT, Group
+from multiarc.progress import Iteration
+from multiarc.store.groups import FORMAT, Group
 
 # Of a data set's median series, and of any one series.
 _SUSPICIOUS_MISFIT, _RUINED_MISFIT = 20, 100

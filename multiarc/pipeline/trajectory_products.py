@@ -18,9 +18,9 @@ from multiarc.dynamics.spacecraft.propagation import Spacecraft
 from multiarc.estimation.consider import Errors
 from multiarc.estimation.parameters import Values
 from multiarc.formats.states.oem_writer import OemSegment, write_oem
-from multiarc.pipeline.output_folder import OEM_FOLDER
 from multiarc.pipeline.problem import Arc
-from multiarc.pipeline.store import Group, safe_name
+from multiarc.store.groups import Group, safe_name
+from multiarc.store.output_folder import OEM_FOLDER
 
 _JUST_BEFORE_S = 1e-3
 

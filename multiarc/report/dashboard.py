@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Client, Scheduler
 
-from multiarc.pipeline.progress import Iteration, Progress
+from multiarc.progress import Iteration, Progress
 
 _KEY, _LEAST_INTERVAL_S, _REFRESH_MS, _WORST = "multiarc", 0.4, 500, 12
 

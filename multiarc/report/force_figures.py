@@ -14,8 +14,8 @@ from bokeh.plotting import figure
 
 from multiarc.arrays import Floats
 from multiarc.pipeline.solution import Solution
-from multiarc.pipeline.store import STORE_NAME, arc_path, read_group
 from multiarc.report.plots import COLORS, HOURS, finished, new_figure
+from multiarc.store.groups import STORE_NAME, arc_path, read_group
 
 _MOST_PROFILES, _MOST_NODES = 8, 400
 _SMALLEST_KM_S2, _CLOSE_HOURS = 1e-15, 0.4

@@ -10,9 +10,7 @@ from bokeh.embed import components
 from bokeh.models.layouts import LayoutDOM
 from bokeh.resources import Resources
 
-from multiarc.pipeline.output_folder import TABLES
 from multiarc.pipeline.solution import Solution
-from multiarc.pipeline.store import STORE_NAME, read_group
 from multiarc.report import tables, wording
 from multiarc.report.b_plane_figures import b_plane_figures
 from multiarc.report.export import as_csv
@@ -22,6 +20,8 @@ from multiarc.report.parameter_figures import correlation_figures, pull_figures
 from multiarc.report.residual_figures import residual_figures
 from multiarc.report.surface_figures import surface_figures
 from multiarc.report.uncertainty_figures import cutoff_figures, mapping_figures
+from multiarc.store.groups import STORE_NAME, read_group
+from multiarc.store.output_folder import TABLES
 
 
 def write_report(solution: Solution, folder: Path) -> None:

@@ -12,8 +12,8 @@ from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
 from multiarc.pipeline.solution import Solution
-from multiarc.pipeline.store import STORE_NAME, arc_path, read_group
 from multiarc.report.plots import COLORS, HOURS, dates, finished, new_figure
+from multiarc.store.groups import STORE_NAME, arc_path, read_group
 
 # Keeps the page quick. Rejected points are always drawn.
 _MOST_POINTS = 30_000

@@ -7,8 +7,8 @@ from bokeh.models import ColumnDataSource, HoverTool
 from bokeh.plotting import figure
 
 from multiarc.pipeline.solution import Solution
-from multiarc.pipeline.store import STORE_NAME, arc_path, read_group
 from multiarc.report.plots import COLORS, finished, new_figure
+from multiarc.store.groups import STORE_NAME, arc_path, read_group
 
 if TYPE_CHECKING:
     import xarray as xr

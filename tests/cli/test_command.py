@@ -54,7 +54,7 @@ def test_an_unconverged_run_on_a_scheduler_exits_with_3_and_says_so(tmp_path):
         (["solve", "tuor"], "did you mean 'tour'?"),
         (["solve", "tour"], "kernels/spice/130220AP_SE_13043_13073.bsp is missing"),
         (["demo", "--set", "title"], "expected KEY=VALUE"),
-        (["demo", "--workers", "0"], "at least 1"),
+        (["demo", "--workers", "-1"], "must not be negative"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(arguments, message, tmp_path):

@@ -10,7 +10,7 @@ from support import command
 
 from multiarc.errors import InputError, MultiarcError
 from multiarc.pipeline.downloads import fetch_file
-from multiarc.pipeline.progress import Progress
+from multiarc.progress import Progress
 
 BODY = bytes(range(256)) * 1000
 DIGEST = hashlib.sha256(BODY).hexdigest()

@@ -16,9 +16,11 @@ from support import SMALL_RUN, running, sigmas_between
 
 import multiarc
 from multiarc.api import Request, solve_showing
-from multiarc.pipeline import arc_task, cluster, store
-from multiarc.pipeline.kept import Checkpoint, loaded
-from multiarc.pipeline.progress import Progress
+from multiarc.execution import cluster
+from multiarc.pipeline import arc_task
+from multiarc.progress import Progress
+from multiarc.store import groups as store
+from multiarc.store.scratch import Checkpoint, loaded
 
 
 class Acting(Progress):

@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from support import SMALL_RUN
 
 from multiarc.api import Request, solve_showing
-from multiarc.pipeline.progress import Progress
+from multiarc.progress import Progress
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 TITLES = "[...Bokeh.documents[0].all_models].map(m => typeof m.text == 'string' ? m.text : '')"

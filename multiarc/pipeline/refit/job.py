@@ -7,6 +7,7 @@ import numpy as np
 
 from multiarc.errors import InputError, InputErrors, MultiarcError
 from multiarc.estimation import consider
+from multiarc.execution.threads import one_thread
 from multiarc.pipeline.build_parameters import ParameterRules
 from multiarc.pipeline.global_summary import global_summary
 from multiarc.pipeline.refit.account import account
@@ -16,7 +17,8 @@ from multiarc.pipeline.refit.plan import Plan, is_rule
 from multiarc.pipeline.refit.products import moved_arcs, moved_orbits, refit_pulls
 from multiarc.pipeline.reported import joined_mappings
 from multiarc.pipeline.run_file import validated, with_settings
-from multiarc.pipeline.store import (
+from multiarc.store.fits import parameter_group
+from multiarc.store.groups import (
     STORE_NAME,
     Group,
     arc_path,
@@ -26,8 +28,6 @@ from multiarc.pipeline.store import (
     write_group,
     write_solution,
 )
-from multiarc.pipeline.stored_fit import parameter_group
-from multiarc.pipeline.threads import one_thread
 
 
 def run_refit(plan: Plan, added: Path | None, folder: Path) -> None:

@@ -13,8 +13,8 @@ from multiarc.estimation.factor import Factor, Step, merge, solve, triangularize
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.pipeline.build_parameters import ParameterRules
-from multiarc.pipeline.store import Group
-from multiarc.pipeline.stored_fit import stored_priors
+from multiarc.store.fits import stored_priors
+from multiarc.store.groups import Group
 
 _MOST_STEPS, _SETTLED_SIGMAS = 30, 1e-2
 

@@ -13,7 +13,7 @@ from multiarc.pipeline.files import InputFiles
 from multiarc.pipeline.problem import Problem
 from multiarc.pipeline.refit.plan import Plan, is_rule
 from multiarc.pipeline.run_file import RunFile, validated, with_settings
-from multiarc.pipeline.store import read_group
+from multiarc.store.groups import read_group
 
 # Any other key could change the model that the stored partials belong to.
 _OF_NEW_ARCS = ("flybys", "data", "tracking", "altimetry", "pictures", "angles", "vlbi", "ground")

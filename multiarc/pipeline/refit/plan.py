@@ -8,7 +8,7 @@ from typing import Any
 from multiarc.errors import InputError, some_of, suggestion
 from multiarc.pipeline.run_file import validated, with_settings
 from multiarc.pipeline.schema.run import Rules
-from multiarc.pipeline.store import STORE_NAME, read_header, stamp
+from multiarc.store.groups import STORE_NAME, read_header, stamp
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from multiarc.estimation.parameters import Values
 from multiarc.pipeline.refit.linear import Refitted, StoredArc
 from multiarc.pipeline.reported import Watched, own_parameters
 from multiarc.pipeline.residual_summary import residual_summary
-from multiarc.pipeline.store import Group
-from multiarc.pipeline.stored_fit import add_arc_fit, add_errors, add_orbit_errors
+from multiarc.store.fits import add_arc_fit, add_errors, add_orbit_errors
+from multiarc.store.groups import Group
 
 
 def refit_pulls(shared: ParameterSet, arcs: Sequence[StoredArc], found: Refitted) -> Sensitivities:

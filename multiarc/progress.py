@@ -1,10 +1,14 @@
 """What a solve says about itself while it runs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from multiarc.pipeline.arc_task import FitStatistics
+
+@dataclass(frozen=True)
+class FitStatistics:
+    """How one block fits at an iteration."""
+
+    weighted_rms: float
+    rejected: int
 
 
 @dataclass(frozen=True)
@@ -16,8 +20,8 @@ class Iteration:
     step_length: float | None
     rejected: int | None
     action: str
-    # By arc, and by set of landmarks.
-    statistics: "dict[str, FitStatistics]"
+    # By block.
+    statistics: dict[str, FitStatistics]
     # Each solved global's value and sigma.
     estimates: dict[str, tuple[float, float]]
 

@@ -1,4 +1,4 @@
-"""Tasks' inputs and results as files, so that they outlive any worker, and the driver too.
+"""Checkpoints: tasks' inputs and results as files, so that they outlive any worker, and the driver too.
 
 These are pickles in a private scratch folder, and never part of a stored solution.
 """

@@ -4,7 +4,7 @@ import importlib
 import resource
 import signal
 
-from multiarc.pipeline.collector import collect_rarely
+from multiarc.execution.collector import collect_rarely
 
 
 def dask_setup(worker: object) -> None:

@@ -1,7 +1,6 @@
 """Connects to dask, and checks its workers."""
 
 import logging
-import multiprocessing
 import os
 import time
 import uuid
@@ -17,10 +16,10 @@ from dask.utils import parse_timedelta
 from distributed import Client, LocalCluster
 
 from multiarc.errors import InputError, MultiarcError
-from multiarc.pipeline.identity import code_identity
+from multiarc.execution.choice import GUARD_ADVICE
+from multiarc.execution.identity import code_identity, require_same_code
 
 _MOST_LOCAL_WORKERS = 16
-_GUARD_ADVICE = 'a script must call multiarc under `if __name__ == "__main__":`'
 _LOCAL_SETTINGS = {
     # Sampling the stack every 10 ms slows every task.
     "distributed.worker.profile.enabled": False,
@@ -42,13 +41,6 @@ def connect(client: Client | str | None, workers: int | None) -> Iterator[Client
 
     Local workers start in the background, so that the input can be read meanwhile.
     """
-    if client is not None and workers is not None:
-        raise InputError("a number of workers applies only to a local cluster, not to a scheduler")
-    if workers is not None and workers < 1:
-        raise InputError("the number of workers must be at least 1")
-    # Python marks a new process so while it imports the main script.
-    if getattr(multiprocessing.current_process(), "_inheriting", False):
-        raise MultiarcError(_GUARD_ADVICE)
     with ExitStack() as stack:
         if client is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
@@ -105,11 +97,6 @@ def require_fit_workers(client: Client, folder: Path) -> None:
             )
 
 
-def require_same_code(drivers: str, workers: str, who: str) -> None:
-    if drivers != workers:
-        raise MultiarcError(f"{who} has multiarc {workers}, but the driver has {drivers}")
-
-
 def _examined(token: Path) -> tuple[str, bool]:
     # A network file system may take a moment to show a new file.
     for _ in range(20):
@@ -133,7 +120,7 @@ def _wait_for_workers(client: Client) -> None:
             client.cluster.sync(started, client.cluster)
         client.wait_for_workers(1, timeout=patience_s())
     except RuntimeError as error:
-        raise MultiarcError(f"a worker did not start ({error}); {_GUARD_ADVICE}") from None
+        raise MultiarcError(f"a worker did not start ({error}); {GUARD_ADVICE}") from None
     except TimeoutError:
         raise no_worker_came() from None
 
@@ -144,7 +131,7 @@ def _empty_local_cluster() -> LocalCluster:
         warnings.filterwarnings("ignore", "Port 8787 is already in use")
         return LocalCluster(
             n_workers=0,
-            preload=["multiarc.pipeline.worker_setup"],
+            preload=["multiarc.execution.worker_setup"],
             threads_per_worker=1,
             processes=True,
             host="127.0.0.1",

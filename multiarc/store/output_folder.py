@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from multiarc.errors import InputError, some_of
-from multiarc.pipeline.progress import Progress
-from multiarc.pipeline.store import STORE_NAME
+from multiarc.progress import Progress
+from multiarc.store.groups import STORE_NAME
 
 TRUTH_NAME, ALTERNATIVES, OEM_FOLDER, TABLES = "truth.json", "alternatives", "oem", "tables"
 _UNFINISHED, _MANIFEST, _PLAN = ".unfinished", "run.json", "finished.json"

@@ -11,7 +11,7 @@ from multiarc.estimation.consider import Errors, Sensitivities
 from multiarc.estimation.factor import square_root
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import INDEPENDENT, Correlation, Parameter, Values
-from multiarc.pipeline.store import Group
+from multiarc.store.groups import Group
 
 _DECLARED = ("name", "unit", "value", "sigma", "role", "groups", "other_units", "positive")
 

@@ -1,0 +1,1 @@
+"""Runs graphs of tasks, in this process or on dask."""

@@ -1,0 +1,41 @@
+"""Chooses where a run's tasks go."""
+
+import multiprocessing
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from multiarc.errors import InputError, MultiarcError
+from multiarc.execution.executor import Executor
+from multiarc.execution.in_process import InProcess
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+GUARD_ADVICE = 'a script must call multiarc under `if __name__ == "__main__":`'
+# Starting a cluster takes about as long as solving this many flybys.
+_MOST_ARCS_IN_PROCESS = 8
+
+
+@contextmanager
+def open_executor(
+    client: "Client | str | None", workers: int | None, arc_count: int
+) -> Iterator[Executor]:
+    """With neither a client nor a number of workers, the number of arcs decides."""
+    if client is not None and workers is not None:
+        raise InputError("a number of workers applies only to a local cluster, not to a scheduler")
+    if workers is not None and workers < 0:
+        raise InputError("the number of workers must not be negative")
+    # Python marks a new process so while it imports the main script.
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise MultiarcError(GUARD_ADVICE)
+    is_small = client is None and workers is None and arc_count <= _MOST_ARCS_IN_PROCESS
+    if workers == 0 or is_small:
+        yield InProcess()
+        return
+    # Importing dask takes a second, which a small run is spared.
+    from multiarc.execution.cluster import connect
+    from multiarc.execution.on_dask import OnDask
+
+    with connect(client, workers) as connected:
+        yield OnDask(connected)
