@@ -18,7 +18,7 @@ test-slow: .venv/installed-dev
 	MULTIARC_TEST_DATA="$(DATA)" $(BIN)/python -m pytest -m slow -n 2
 
 monte-carlo: .venv/installed-dev
-	MULTIARC_MONTE_CARLO_RUNS=100 $(BIN)/python -m pytest -s -k monte_carlo
+	MULTIARC_MONTE_CARLO_RUNS=100 $(BIN)/python -m pytest -s -m slow -k monte_carlo
 
 test-install:
 	PYTHON="$(PYTHON)" tools/check_install.sh $(FROM)

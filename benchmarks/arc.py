@@ -17,8 +17,9 @@ from scipy.integrate import solve_ivp
 from multiarc.astro.units import LIGHT_KM_S
 from multiarc.dynamics.bodies import state_names
 from multiarc.measurements.corrections import CORRECTIONS
-from multiarc.pipeline.arc_task import GlobalValues, geometry_of, linearize, weigh
-from multiarc.pipeline.simulation import simulate_arc
+from multiarc.solver.arc import Moons
+from multiarc.solver.block import GlobalValues
+from multiarc.solver.simulation import simulate_arc
 
 KERNEL = "spice/130220AP_SE_13043_13073.bsp"
 MOONS = ["mimas", "enceladus", "tethys", "dione", "rhea", "titan", "hyperion", "iapetus"]
@@ -175,14 +176,15 @@ def load_spice(values, data):
 
 def main(options):
     reading, problem = best_of(lambda: problem_from(RUN, options.data), 0)
-    system, shared = problem.system, GlobalValues(problem.globals.start, (), np.zeros(0), 0.0)
-    arc = simulate_arc(problem.arcs[0], system, shared, [], 0)
-    ours = best_of(lambda: weigh(linearize(arc, system, shared, [], None), None, None))[0]
-    ((series, _),), values = arc.series, shared.values | arc.locals.start
-    geometry = geometry_of(arc, system, shared, [], values)
+    system, shared = problem.system, GlobalValues(problem.globals.start)
+    moons = Moons(system, shared, [])
+    arc, _ = simulate_arc(problem.arcs[0], moons, 0)
+    ours = best_of(lambda: arc.linearize(None, moons).factor(None, None))[0]
+    (series,), values = arc.series, shared.values | arc.locals.start
+    geometry = arc.geometry(moons, values)
     found = series.model.predict(series.seconds, geometry, values)
     load_spice(values, options.data)
-    inputs, ends = (system, values, *arc.spacecraft), np.array([-21600.0, 21600.0])
+    inputs, ends = (system, values, *arc.dynamics.spacecraft), np.array([-21600.0, 21600.0])
     exact = plain_flight(*inputs, 3e-14)(ends)[:, :3]
     for tolerance in 10.0 ** np.arange(-8, -14, -1):
         if (

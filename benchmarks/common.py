@@ -5,8 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from multiarc.pipeline.build import build_problem
-from multiarc.pipeline.run_file import load_run
+from multiarc.runfile.build_problem import build_problem
+from multiarc.runfile.loading import load_run
 
 
 def best_of(work, seconds=3.0, least=2):

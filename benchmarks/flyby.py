@@ -11,12 +11,12 @@ from common import best_of, compare
 
 from multiarc.astro.table import Grid, Table
 from multiarc.dynamics.bodies import Body, state_names, terms_through
-from multiarc.dynamics.forces.harmonics import Harmonics
-from multiarc.dynamics.forces.point_masses import PointMasses
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.moons.partials import Window
 from multiarc.dynamics.rotation import Rotation
+from multiarc.dynamics.spacecraft.point_masses import PointMasses
 from multiarc.dynamics.spacecraft.propagation import Spacecraft, Surroundings
+from multiarc.forces.harmonics import Harmonics
 
 GM, RADIUS, DAY = 8978.13, 2575.0, 86400.0
 TERMS = tuple(terms_through(5))

@@ -7,15 +7,14 @@ import numpy as np
 
 from multiarc.astro.frames import unit
 from multiarc.estimation.arc import Weighting
-from multiarc.measurements.landmarks import sight
-from multiarc.pipeline import landmark_task
-from multiarc.pipeline.arc_task import Sighted
-from multiarc.pipeline.problem import LandmarkSet
+from multiarc.observations.radar.landmark_block import LandmarkSet
+from multiarc.observations.radar.sighting import sight
+from multiarc.solver.block import ExportedStates
 
 ARCS, GLOBALS = 40, 6
 
 
-def made_up(count: int) -> tuple[LandmarkSet, list[Sighted]]:
+def made_up(count: int) -> tuple[LandmarkSet, list[ExportedStates]]:
     """Each landmark is seen by one arc and by one of the next four."""
     random = np.random.default_rng(0)
     points = 2575 * unit(random.normal(size=(count, 3)))
@@ -27,7 +26,9 @@ def made_up(count: int) -> tuple[LandmarkSet, list[Sighted]]:
     arcs = []
     for number, own in enumerate(np.split(states, np.cumsum(np.bincount(owner))[:-1])):
         columns = np.append(6 * number + np.arange(6), 6 * ARCS + np.arange(GLOBALS))
-        arcs.append(Sighted(own, random.normal(size=(len(own), 6, len(columns))), columns, ()))
+        arcs.append(
+            ExportedStates(own, random.normal(size=(len(own), 6, len(columns))), columns, ())
+        )
     observed = sight(states, points[index] + random.normal(size=(2 * count, 3)))[0]
     priors, held = np.tile(np.eye(3) / 5, (count, 1, 1)), np.zeros(count, bool)
     sightings = (index, np.zeros(2 * count), observed, np.array([0.03, 3e-5]), 1.0, Weighting())
@@ -38,10 +39,10 @@ def main(options):
     for count in (2_000, 20_000, 200_000):
         landmarks, arcs = made_up(count)
         start = time.perf_counter()
-        landmark_task.weigh(landmarks, landmark_task.tie(landmarks, arcs, None), None, None)
+        landmarks.linearize(None, arcs).factor(None, None)
         seconds = time.perf_counter() - start
         tracemalloc.start()
-        landmark_task.weigh(landmarks, landmark_task.tie(landmarks, arcs, None), None, None)
+        landmarks.linearize(None, arcs).factor(None, None)
         peak = tracemalloc.get_traced_memory()[1]
         print(f"{count:,} landmarks: {seconds:.2f} s, {peak / 1e6:.0f} MB")
         tracemalloc.stop()

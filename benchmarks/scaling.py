@@ -7,25 +7,25 @@ from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 from distributed import get_worker
 
-from multiarc.pipeline import graph
-from multiarc.pipeline.arc_task import GlobalValues, linearize_and_weigh
-from multiarc.pipeline.build import build_problem
-from multiarc.pipeline.cluster import connect
-from multiarc.pipeline.collector import collect_rarely
-from multiarc.pipeline.job import start_work
-from multiarc.pipeline.passes import TaskGraphs
-from multiarc.pipeline.progress import Progress
-from multiarc.pipeline.run_file import load_run
+from multiarc.execution import executor
+from multiarc.execution.cluster import connect
+from multiarc.execution.collector import collect_rarely
+from multiarc.execution.on_dask import OnDask
+from multiarc.jobs.request import Prepared
+from multiarc.progress import Progress
+from multiarc.runfile.build_problem import build_problem
+from multiarc.runfile.loading import load_run
+from multiarc.solver.block import GlobalValues, linearize_and_factor
+from multiarc.solver.task_graphs import TaskGraphs
 
 REPEATS = 4
 
 
 def start_timing(dask_worker):
     """Records the time of each task's own function, without its files or dask."""
-    dask_worker.timed, real = {}, graph.one_thread
+    dask_worker.timed, real = {}, executor.one_thread
 
     @contextmanager
     def timed():
@@ -35,7 +35,7 @@ def start_timing(dask_worker):
             stage, label = get_worker().get_current_task()
             get_worker().timed[stage.partition("-")[0], label] = time.thread_time() - start
 
-    graph.one_thread = timed
+    executor.one_thread = timed
 
 
 def drained(dask_worker):
@@ -43,24 +43,24 @@ def drained(dask_worker):
     return timed, time.process_time()
 
 
-def iteration(passes, client, shared):
+def iteration(graphs, client, shared):
     """Wall time, CPU time of all the workers and of the driver, and each task's own CPU time."""
     before = sum(cpu for _, cpu in client.run(drained).values())
     start, driver = time.perf_counter(), time.process_time()
-    passes.evaluate(shared, None)
+    graphs.evaluate(shared, None)
     wall, driver = time.perf_counter() - start, time.process_time() - driver
     answers = client.run(drained).values()
     tasks = {key: seconds for timed, _ in answers for key, seconds in timed.items()}
     return wall, sum(cpu for _, cpu in answers) - before, driver, tasks
 
 
-def arc_stage(passes, evaluation):
+def arc_stage(graphs, evaluation):
     """Wall time of the arcs' tasks alone."""
-    tasks, fits = passes.graph(), []
-    shared = tasks.share(evaluation.shared)
-    for i, arc in enumerate(passes.arcs):
-        inputs = (arc, passes.system, shared, passes.chained_for(i, evaluation.chained), None)
-        fits.append(tasks.keep_each(2, "arc", i, linearize_and_weigh, *inputs)[1])
+    tasks, fits = graphs.graph(), []
+    shared = tasks.share(evaluation.ephemeris.globals)
+    for i, arc in enumerate(graphs.arcs):
+        inputs = (arc, None, graphs.moons_for(i, shared, evaluation.ephemeris.partials))
+        fits.append(tasks.keep_each(2, "arc", i, linearize_and_factor, *inputs)[1])
     start = time.perf_counter()
     tasks.run(fits)
     return time.perf_counter() - start
@@ -91,14 +91,15 @@ def projected(tasks, extra, driver, workers):
 
 def measured(problem, workers):
     with connect(None, workers) as client, tempfile.TemporaryDirectory() as scratch:
-        passes = TaskGraphs(problem, start_work(client, Path(scratch), Progress()))
+        ready = Prepared(problem, {}, OnDask(client))
+        graphs = TaskGraphs(problem, ready.workspace(Path(scratch), Progress()))
         if problem.seed is not None:
-            passes.simulate(GlobalValues(problem.globals.truth, (), np.zeros(0), 0.0), problem.seed)
-        shared = GlobalValues(problem.globals.start, problem.system_columns, np.zeros(0), 0.0)
-        evaluation = passes.evaluate(shared, None)[0]
-        arcs = min(arc_stage(passes, evaluation) for _ in range(REPEATS))
+            graphs.simulate(problem.globals.truth, problem.seed)
+        shared = GlobalValues(problem.globals.start, problem.system_columns)
+        evaluation = graphs.evaluate(shared, None)[0]
+        arcs = min(arc_stage(graphs, evaluation) for _ in range(REPEATS))
         client.run(start_timing)
-        runs = [iteration(passes, client, shared) for _ in range(REPEATS if workers > 1 else 0)]
+        runs = [iteration(graphs, client, shared) for _ in range(REPEATS if workers > 1 else 0)]
         return arcs, min(runs, key=lambda run: run[0], default=None)
 
 

@@ -16,7 +16,8 @@ import multiarc
 
 COMPILE = """
 import time
-import multiarc.pipeline.job
+from multiarc.runfile.registry import features
+features()
 from multiarc.compiled import load_kernels
 start = time.perf_counter()
 load_kernels()

@@ -7,9 +7,10 @@ from multiarc._version import __version__
 from multiarc.errors import InputError, MultiarcError
 
 if TYPE_CHECKING:
-    from multiarc.api import covariance, refit, solve
-    from multiarc.pipeline.solution import Solution
-    from multiarc.pipeline.user_forces import Force
+    from multiarc.forces.user import Force
+    from multiarc.jobs.refit.job import refit
+    from multiarc.jobs.solve import covariance, solve
+    from multiarc.solution import Solution
 
 __all__ = [
     "Force",
@@ -24,11 +25,11 @@ __all__ = [
 
 # Imported on first use, so that `multiarc --help` and the workers start quickly.
 _LAZY = {
-    "Force": "multiarc.pipeline.user_forces",
-    "covariance": "multiarc.api",
-    "refit": "multiarc.api",
-    "solve": "multiarc.api",
-    "Solution": "multiarc.pipeline.solution",
+    "Force": "multiarc.forces.user",
+    "covariance": "multiarc.jobs.solve",
+    "refit": "multiarc.jobs.refit.job",
+    "solve": "multiarc.jobs.solve",
+    "Solution": "multiarc.solution",
 }
 
 

@@ -10,6 +10,11 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def first_true(flags: Bools) -> int | None:
+    """The first row that has some fault, for the message about it."""
+    return int(np.argmax(flags)) if flags.any() else None
+
+
 class HoldsArrays:
     """Keeps a dataclass's arrays contiguous and aligned, also after a trip between workers.
 

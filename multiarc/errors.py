@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
+_MOST_LINES = 30
+
 
 class MultiarcError(Exception):
     """A failure whose message is complete without a traceback."""
@@ -66,7 +68,10 @@ def blamed_on(arc: str) -> Iterator[None]:
 
 
 class InputErrors:
-    """Gathers the bad input of independent parts, so that one message can name it all."""
+    """Collects the bad input of independent parts, and raises one InputError that names it all.
+
+    That happens as its `with` block ends, whether by `stop_if_any`, an InputError or its last line.
+    """
 
     def __init__(self) -> None:
         self._places: dict[str, list[str]] = {}
@@ -74,25 +79,43 @@ class InputErrors:
     def __bool__(self) -> bool:
         return bool(self._places)
 
+    def __enter__(self) -> "InputErrors":
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, InputError):
+            self.add("", str(error))
+        elif error is not None and not isinstance(error, _Stop):
+            return
+        if self._places:
+            raise InputError("\n  ".join(self._lines())) from None
+
     def add(self, place: str, message: str) -> None:
         if place not in self._places.setdefault(message, []):
             self._places[message].append(place)
 
     @contextmanager
     def noted(self, place: str) -> Iterator[None]:
+        """Collects an InputError from inside, and goes on."""
         try:
             yield
         except InputError as error:
             self.add(place, str(error))
 
-    def raise_any(self) -> None:
-        lines = [
-            (f"{places[0]}: " if places[0] else "")
-            + message
-            + f" (also {some_of(places[1:], 3)})" * bool(len(places) > 1 and places[0])
-            for message, places in self._places.items()
-        ]
-        if lines:
-            raise InputError(
-                "\n  ".join(lines[:30] + [f"and {len(lines) - 30} more"] * (len(lines) > 30))
-            )
+    def stop_if_any(self) -> None:
+        """For when the next step would only report the consequences of earlier mistakes."""
+        if self._places:
+            raise _Stop
+
+    def _lines(self) -> list[str]:
+        lines = []
+        for message, (place, *others) in self._places.items():
+            also = f" (also {some_of(others, 3)})" if others else ""
+            lines.append(f"{place}: {message}{also}" if place else message)
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more"]
+        return lines
+
+
+class _Stop(Exception):
+    """Leaves the block of an InputErrors."""

@@ -1,15 +1,19 @@
-import importlib
 import os
 from pathlib import Path
 
 import pytest
 from distributed import Client
 from support import SMALL_RUN
+from threadpoolctl import threadpool_limits
 
 import multiarc
-from multiarc.api import Request, simulate_showing
 from multiarc.compiled import load_kernels
+from multiarc.execution.collector import collect_rarely
+from multiarc.jobs.request import Request
+from multiarc.jobs.simulate import run_simulation
 from multiarc.progress import Progress
+from multiarc.report import page
+from multiarc.runfile.registry import features
 
 NO_REAL_DATA = "no real Cassini data"
 HOW_TO_GET_IT = """\
@@ -21,7 +25,8 @@ distributed with multiarc: copy the whole folder from someone who has it."""
 
 def pytest_sessionstart():
     """Compiles once, before any parallel test process starts."""
-    importlib.import_module("multiarc.pipeline.job")
+    features()
+    collect_rarely()
     load_kernels()
 
 
@@ -41,6 +46,13 @@ def pytest_unconfigure(config):
 
 def data_folder():
     return Path(os.environ.get("MULTIARC_TEST_DATA", "../shared/data")).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def blas_on_one_thread():
+    """Each test process has one core."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture
@@ -69,41 +81,52 @@ def client():
 
 
 @pytest.fixture
-def solve_text(client, tmp_path):
+def solve_text(tmp_path):
     """Solves a run file given as text, with its paths starting in tmp_path."""
 
     def solve(text, settings=None, **options):
         path = tmp_path / "run.toml"
         path.write_text(text)
-        options = {"out": tmp_path / "out", "client": client} | options
+        options = {"out": tmp_path / "out", "workers": None if "client" in options else 0} | options
         return multiarc.solve(path, settings=settings, **options)
 
     return solve
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    """For tests that solve many times, where drawing would take longer than solving."""
-    monkeypatch.setattr("multiarc.report.page.write_report", lambda solution, folder: None)
+@pytest.fixture(scope="session", autouse=True)
+def draw_report():
+    """Drawing takes longer than most solves, so a test that wants a report calls this function."""
+    real = page.write_report
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(page, "write_report", lambda folder: None)
+        yield real
 
 
 @pytest.fixture
-def simulate_text(client, tmp_path):
+def with_reports(draw_report, monkeypatch):
+    """Every solve and refit writes its report, as it does for a user."""
+    monkeypatch.setattr(page, "write_report", draw_report)
+
+
+@pytest.fixture
+def simulate_text(tmp_path):
     """Writes a run's simulated observations to tmp_path / "files"."""
 
     def simulate(text, settings=None):
         path, out = tmp_path / "truth.toml", tmp_path / "files"
         path.write_text(text)
-        return simulate_showing(
-            Progress(), Request(str(path), None, settings or {}, client, None), out
+        return run_simulation(
+            Progress(), Request(run=str(path), settings=settings or {}, workers=0), out
         )
 
     return simulate
 
 
 @pytest.fixture(scope="session")
-def small_solution(client, tmp_path_factory):
+def small_solution(draw_report, tmp_path_factory):
     """The solution of the small simulated tour."""
     folder = tmp_path_factory.mktemp("small")
     (folder / "run.toml").write_text(SMALL_RUN)
-    return multiarc.solve(folder / "run.toml", out=folder / "out", client=client)
+    solution = multiarc.solve(folder / "run.toml", out=folder / "out", workers=0)
+    draw_report(solution.folder)
+    return solution

@@ -12,9 +12,10 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from multiarc.dynamics.moons.partials import chained_partials
-from multiarc.pipeline.arc_task import GlobalValues, geometry_of
-from multiarc.pipeline.build import build_problem
-from multiarc.pipeline.run_file import load_run
+from multiarc.runfile.build_problem import build_problem
+from multiarc.runfile.loading import load_run
+from multiarc.solver.arc import Moons
+from multiarc.solver.block import GlobalValues
 
 # Six simulated flybys around the epoch, with few moons so that it solves in about a second.
 SMALL_RUN = """
@@ -211,9 +212,7 @@ def arc_geometry(problem, arc, values, with_partials=True):
     """`values` holds the globals and the arc's locals."""
     columns = problem.system_columns if with_partials else ()
     chained = chained_partials(problem.system, values, columns, problem.node_range, arc.nodes)
-    return geometry_of(
-        arc, problem.system, GlobalValues(values, columns, np.zeros(0), 0), chained, {}
-    )
+    return arc.geometry(Moons(problem.system, GlobalValues(values, columns), chained), {})
 
 
 def difference_step(parameter, value):

@@ -9,6 +9,7 @@ assert NOTEBOOKS
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebook_runs(path, tmp_path, monkeypatch, request):
     if "MULTIARC_DATA" in path.read_text():
         monkeypatch.setenv("MULTIARC_DATA", str(request.getfixturevalue("real_data")))

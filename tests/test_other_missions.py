@@ -14,8 +14,8 @@ import multiarc
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def test_a_tour_of_jupiter_from_a_run_file_alone(client, tmp_path):
-    solution = multiarc.solve(EXAMPLES / "europa.toml", out=tmp_path, client=client)
+def test_a_tour_of_jupiter_from_a_run_file_alone(tmp_path):
+    solution = multiarc.solve(EXAMPLES / "europa.toml", out=tmp_path, workers=0)
     found = solution.parameters
     assert solution.converged
     assert (abs(found.value - found.truth) < 4 * found.sigma).all()
@@ -24,6 +24,7 @@ def test_a_tour_of_jupiter_from_a_run_file_alone(client, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_scripts_own_force_runs_on_worker_processes(tmp_path):
     printed = subprocess.check_output([sys.executable, EXAMPLES / "own_force.py"], cwd=tmp_path)
     push = ast.literal_eval(printed.decode())

@@ -16,8 +16,8 @@ from multiarc.astro.time import format_time, parse_time
 from multiarc.astro.units import quantity
 from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
-from multiarc.pipeline.inspection import describe
-from multiarc.pipeline.run_file import load_run
+from multiarc.formats.inspection import describe
+from multiarc.runfile.loading import load_run
 
 seeded = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)

@@ -15,7 +15,7 @@ from multiarc.errors import InputError, MultiarcError, suggestion
 from multiarc.execution.collector import collect_rarely
 
 if TYPE_CHECKING:
-    from multiarc.api import Request
+    from multiarc.jobs.request import Request
 
 EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
 # From the starting orbits. It is no error, as a first guess can be that rough.
@@ -117,10 +117,10 @@ def check(
     ] = False,
 ) -> None:
     """Find the mistakes in a run and its files, without solving."""
-    from multiarc import api
+    from multiarc.jobs.check import run_check
 
     request = _request(run, data, settings, None, None)
-    problem, misfits = api.check(dataclasses.replace(request, covariance_only=covariance))
+    problem, misfits = run_check(dataclasses.replace(request, covariance_only=covariance))
     for line in (*problem.notes, *problem.warnings):
         print(line)
     kind = "SIMULATED records" if problem.simulated else "records"
@@ -155,25 +155,23 @@ def refit(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve again from stored partials, with other arcs, priors or roles."""
-    from multiarc.api import refit_showing
     from multiarc.cli.terminal import Terminal
-    from multiarc.pipeline.refit.plan import Changes
-    from multiarc.store.groups import STORE_NAME, read_header
+    from multiarc.jobs.refit.job import run_refit
+    from multiarc.jobs.refit.plan import Changes
 
     request = _request(str(folder), data, settings, scheduler, workers)
     changes = Changes(drop or [], add or [], request.settings, jackknife)
     with Terminal() as terminal:
-        out = refit_showing(terminal, request, changes, out)
-    terminal.show_result(read_header(out / STORE_NAME)["summary"], out)
+        solution = run_refit(terminal, request, changes, out)
+    terminal.show_result(solution.summary, out or solution.folder)
 
 
 @app.command()
 def report(folder: Folder) -> None:
     """Write a solution's report.html and tables again."""
-    from multiarc.pipeline.solution import Solution
     from multiarc.report.page import write_report
 
-    write_report(Solution(folder), folder)
+    write_report(folder.expanduser())
     print(f"Wrote {folder / 'report.html'}")
 
 
@@ -189,7 +187,7 @@ def fetch(
 ) -> None:
     """Download the data of an example."""
     from multiarc.cli.terminal import Terminal
-    from multiarc.pipeline.downloads import fetch_example
+    from multiarc.jobs.fetch import fetch_example
 
     with Terminal() as terminal:
         count = fetch_example(name, data, mirror, terminal)
@@ -203,18 +201,19 @@ def _request(
     scheduler: str | None,
     workers: int | None,
 ) -> "Request":
-    from multiarc.api import Request
-    from multiarc.pipeline.run_file import parse_settings
+    from multiarc.jobs.request import Request
+    from multiarc.runfile.loading import parse_settings
 
-    return Request(run, data, parse_settings(settings or []), scheduler, workers)
+    parsed = parse_settings(settings or [])
+    return Request(run=run, data=data, settings=parsed, client=scheduler, workers=workers)
 
 
 def _solve(request: "Request", out: Path) -> None:
-    from multiarc.api import solve_showing
     from multiarc.cli.terminal import Terminal
+    from multiarc.jobs.solve import run_solve
 
     with Terminal() as terminal:
-        solution = solve_showing(terminal, request, out)
+        solution = run_solve(terminal, request, out)
     terminal.show_result(solution.summary, out)
     if not solution.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
@@ -229,7 +228,7 @@ def demo(
     resume: Resume = False,
 ) -> None:
     """Simulate a whole tour and solve it. Needs no files and no network."""
-    from multiarc.pipeline import files
+    from multiarc.context import files
 
     solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings, resume)
 
@@ -244,18 +243,18 @@ def simulate(
     settings: Settings = None,
 ) -> None:
     """Write a run's simulated observations as TDM and CSV files, with their truth."""
-    from multiarc.api import simulate_showing
     from multiarc.cli.terminal import Terminal
+    from multiarc.jobs.simulate import run_simulation
 
     with Terminal() as terminal:
-        written = simulate_showing(terminal, _request(run, data, settings, scheduler, workers), out)
+        written = run_simulation(terminal, _request(run, data, settings, scheduler, workers), out)
     print(f"Wrote {sum(written.values()):,} SIMULATED records in {len(written)} files to {out}")
 
 
 @app.command()
 def inspect(file: Annotated[Path, typer.Argument(metavar="FILE")]) -> None:
     """Say what a data file holds."""
-    from multiarc.pipeline.inspection import describe
+    from multiarc.formats.inspection import describe
 
     print(f"{file}: " + "\n  ".join(describe(file)))
 
@@ -267,7 +266,7 @@ def examples(
     """List the built-in run files, or print one."""
     import tomllib
 
-    from multiarc.pipeline import files
+    from multiarc.context import files
 
     known = files.bases()
     if name is None:

@@ -1,14 +1,18 @@
 """Live progress and the closing summary."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import rich.table
 from rich import progress as bars
 from rich.console import Console
-from rich.table import Table
 
+from multiarc.display.sections import Summary, Table
 from multiarc.progress import Iteration, Progress
 from multiarc.report import tables, wording
+from multiarc.runfile.registry import features
 
 _MOST_PARAMETERS = 30
 
@@ -65,20 +69,9 @@ class Terminal(Progress):
 
     def show_result(self, summary: dict[str, Any], out: Path) -> None:
         self.note("")
-        if summary["parameters"]:
-            names = _chief_parameters(summary)
-            left_out = len(summary["parameters"]) - len(names)
-            rows = tables.parameter_rows({name: summary["parameters"][name] for name in names})
-            caption = f"and {left_out} more in summary.json" if left_out else None
-            self._console.print(_drawn(rows, caption))
-            self.note("")
-            if (pulls := tables.jackknife_rows(summary, names))[1]:
-                self._console.print(_drawn(pulls))
-                self.note("")
-        makers = (tables.mapping_rows, tables.alternative_rows, tables.cutoff_rows)
-        for rows in (make(summary) for make in (*makers, tables.encounter_rows)):
-            if 0 < len(rows[1]) <= _MOST_PARAMETERS:
-                self._console.print(_drawn(rows))
+        for table in _tables(summary):
+            if table.rows:
+                self._console.print(_drawn(table))
                 self.note("")
         for line in [*wording.findings(summary), *summary["notes"], *summary["warnings"]]:
             self.note(line)
@@ -99,18 +92,28 @@ def _chief_parameters(summary: dict[str, Any]) -> list[str]:
     return names[:_MOST_PARAMETERS]
 
 
-def _drawn(contents: tables.Rows, caption: str | None = None) -> Table:
-    (header, rows), table = (
-        contents,
-        Table(box=None, caption=caption, caption_justify="left", pad_edge=False),
-    )
-    for title in header:
-        table.add_column(
+def _tables(summary: Summary) -> Iterator[Table]:
+    names = _chief_parameters(summary)
+    left_out = len(summary["parameters"]) - len(names)
+    chief = tables.parameter_table({name: summary["parameters"][name] for name in names})
+    yield replace(chief, caption=f"and {left_out} more in summary.json" if left_out else "")
+    yield replace(tables.jackknife_table(summary, names), caption="")
+    of_products = [table for product in features().products for table in product.tables(summary)]
+    for table in (*of_products, tables.alternative_table(summary)):
+        if table.in_terminal and len(table.rows) <= _MOST_PARAMETERS:
+            yield replace(table, caption="")
+
+
+def _drawn(table: Table) -> rich.table.Table:
+    caption = table.caption or None
+    drawn = rich.table.Table(box=None, caption=caption, caption_justify="left", pad_edge=False)
+    for title in table.header:
+        drawn.add_column(
             title,
             justify="right" if "sigma" in title or title == "value" else "left",
             overflow="fold",
-            no_wrap=title == header[0],
+            no_wrap=title == table.header[0],
         )
-    for row in rows:
-        table.add_row(*row)
-    return table
+    for row in table.rows:
+        drawn.add_row(*row)
+    return drawn

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from multiarc.arrays import Floats
+from multiarc.astro.bplane import b_plane, b_plane_partials
 from multiarc.astro.table import Table
 from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import BARYCENTER
-from multiarc.dynamics.forces.base import Points
+from multiarc.dynamics.force_model import Points
 from multiarc.dynamics.moons.partials import Window
 from multiarc.dynamics.spacecraft.collocation import Panels
 from multiarc.dynamics.spacecraft.partials import partials_along
@@ -18,7 +19,7 @@ from multiarc.estimation.parameters import Values
 
 
 class Geometry:
-    """Flies the arc's spacecraft. States are J2000, barycentric, at seconds from `origin`.
+    """Propagates the arc's spacecraft. States are J2000, barycentric, at seconds from `origin`.
 
     The `given` trajectories depend on no parameter.
     """
@@ -37,11 +38,12 @@ class Geometry:
         self.columns = columns
         self.trajectories: dict[str, Panels] = dict(given or {})
         self.bodies = window.positions
+        self.radii = {body.name: body.radius_km for body in around.bodies[: around.members]}
         self._window = window
         self._bodies = {body.name: index for index, body in enumerate(around.bodies)}
         self._partials: dict[str, Panels] = {}
         self._around, self._values = around, values
-        # These are flown only if they are asked for.
+        # These are propagated only if they are asked for.
         self._released = {craft.name: craft for craft in spacecraft if craft.release}
         for craft in spacecraft:
             if not craft.release:
@@ -76,7 +78,7 @@ class Geometry:
         free, last = seconds >= craft.epoch, self.trajectory(name).edges[-1]
         if len(seconds) and seconds.max() > last:
             raise PropagationError(
-                f"{name} ends its flight at {format_time(self.origin + last)} TDB"
+                f"{name} ends its trajectory at {format_time(self.origin + last)} TDB"
             )
         find = self.partials if with_partials else self.states
         result = find(craft.release.carrier, np.minimum(seconds, craft.epoch))
@@ -117,6 +119,20 @@ class Geometry:
         """The states of one object from another, and their partials."""
         states = self.states(target, seconds) - self.states(center, seconds)
         return states, self.partials(target, seconds) - self.partials(center, seconds)
+
+    def in_b_plane(
+        self, state: Floats, partials: Floats, gm: str, pole: Floats
+    ) -> tuple[Floats, Floats] | None:
+        """B.T, B.R and the time to periapsis, with partials, unless the orbit is no hyperbola.
+
+        `state` is from the body whose GM is the parameter `gm`.
+        """
+        value = b_plane(state, self._values[gm], pole)
+        by_state = b_plane_partials(state, self._values[gm], pole)
+        if value is None or by_state is None:
+            return None
+        by_gm = np.array([name == gm for name in self.columns])
+        return value, by_state @ np.vstack([partials, by_gm])
 
 
 def closest_approach(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Floats
-from multiarc.estimation.parameters import Parameter, Prior, Values
+from multiarc.estimation.factor import Factor
+from multiarc.estimation.parameters import Parameter, Prior, Role, Values
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,28 @@ class ParameterSet:
     def considered(self) -> tuple[str, ...]:
         return tuple(p.name for p in self.parameters if p.role == "consider")
 
+    def in_role(self, role: Role) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if parameter.role == role]
+
     def prior_rows(self, columns: Mapping[str, int], values: Values) -> Floats:
         parts = [prior.rows(columns, values) for prior in self.priors]
         return np.concatenate([np.zeros((0, len(columns) + 1)), *parts])
 
+    def prior_factor(self, values: Values, first_column: int = 0) -> Factor:
+        """The priors as a factor, for solved parameters whose columns start here."""
+        rows = self.prior_rows({name: place for place, name in enumerate(self.solved)}, values)
+        columns = first_column + np.arange(len(self.solved))
+        return Factor(columns, rows, np.sum(rows[:, :-1] ** 2, axis=0))
+
     def stepped(self, values: Values, change: Floats) -> dict[str, float]:
         """The values after a step of the solved parameters."""
-        solved = (p for p in self.parameters if p.role == "solve")
-        pairs = zip(solved, change.tolist(), strict=True)
+        pairs = zip(self.in_role("solve"), change.tolist(), strict=True)
         return {**values, **{p.name: p.stepped(values[p.name], delta) for p, delta in pairs}}
 
     def moved_far(self, values: Values, change: Floats) -> tuple[dict[str, float], Floats]:
         """As `stepped`, for a last step that no iteration corrects. A positive parameter moves
         in its logarithm, so also returns the factor by which each one's errors grow."""
-        solved = [p for p in self.parameters if p.role == "solve"]
+        solved = self.in_role("solve")
         old, logged = np.array([values[p.name] for p in solved]), [p.positive for p in solved]
         growth = np.ones(len(solved))
         growth[logged] = np.exp(np.clip(change[logged] / old[logged], -30, 30))

@@ -1,8 +1,8 @@
 """Parameters and their priors."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -28,7 +28,8 @@ class Parameter:
     `groups` are further names that address this parameter together with its siblings.
     `other_units` are words that a user may write after a pure number, each with its size in `unit`.
     A `positive` one has a log-normal prior, whose logarithm has the deviation `sigma / value`.
-    One that samples a curve does so at `sampled_at`.
+    One that samples a curve does so at `sampled_at`. One of an event, such as a maneuver, has that
+    event's `time`. One that is not `listed` is in the store, but left out of the summary.
     """
 
     name: str
@@ -40,12 +41,23 @@ class Parameter:
     other_units: tuple[tuple[str, float], ...] = ()
     positive: bool = False
     sampled_at: float | None = None
+    time: float | None = None
+    listed: bool = True
 
     def stepped(self, value: float, change: float) -> float:
         """The value after a step. Downward, a positive one follows an exponential instead."""
         if self.positive and change < 0:
             return value * math.exp(max(change / value, -_DEEPEST_FALL))
         return value + change
+
+
+def with_prior(name: str, unit: str, value: float, sigma: float | None, *groups: str) -> Parameter:
+    """Solved if it has a sigma, and else fixed."""
+    return Parameter(name, unit, value, sigma, "solve" if sigma else "fixed", groups)
+
+
+def solved(parameters: Iterable[Parameter]) -> list[Parameter]:
+    return [replace(parameter, role="solve") for parameter in parameters]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from multiarc.errors import MultiarcError, blamed_on, some_of
 from multiarc.execution.identity import code_identity, require_same_code
 from multiarc.execution.threads import one_thread
 from multiarc.progress import Progress
-from multiarc.store.scratch import Checkpoint, loaded
+from multiarc.store.scratch import Checkpoint, each_item, loaded
 
 # A stage and a label. The dask dashboard groups tasks by the first, and shows the second.
 Key = tuple[str, str]
@@ -28,22 +28,29 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Call:
-    """A function whose value is saved to any `checkpoints`. A failure is blamed on any `arc`."""
+class Task:
+    """An argument may be a Result of an earlier task, a Checkpoint, or plain data. So may the
+    items of a list or a named tuple. The value goes to any `checkpoints`, and a failure is blamed
+    on any `arc`."""
 
     function: Callable[..., Any]
+    arguments: list[Any]
     checkpoints: Checkpoint[Any] | tuple[Checkpoint[Any], ...] | None
     arc: str | None
     drivers_code: str
 
-    def __call__(self, *arguments: Any) -> Any:
+    def run(self, result_of: Callable[[Key], Any]) -> Any:
         # A worker may join long after the others were checked.
         require_same_code(self.drivers_code, code_identity(), "a worker")
         single = isinstance(self.checkpoints, Checkpoint)
         files: Any = (self.checkpoints,) if single else self.checkpoints
         if files and all(file.exists() for file in files):
             return self.checkpoints
-        inputs = loaded(list(arguments))
+
+        def resolved(item: Any) -> Any:
+            return loaded(item.picked(result_of(item.key)) if isinstance(item, Result) else item)
+
+        inputs = each_item(self.arguments, resolved)
         with one_thread(), blamed_on(self.arc) if self.arc else nullcontext():
             value = self.function(*inputs)
         if not files:
@@ -53,15 +60,11 @@ class Call:
         return self.checkpoints
 
 
-@dataclass(frozen=True)
-class Task:
-    """An argument may be a Result of an earlier task, a Checkpoint, a list of those, or data."""
-
-    call: Call
-    arguments: Sequence[Any]
-
-
 class Executor(Protocol):
+    @property
+    def client(self) -> Any:
+        """The dask client, if there is one."""
+
     def prepare(self, folder: Path, progress: Progress) -> None:
         """Return once tasks that use this scratch folder can run."""
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from multiarc.errors import InputError, MultiarcError, PropagationError
-from multiarc.execution.executor import Call, Executor, Key, Result, Task
+from multiarc.execution.executor import Executor, Key, Result, Task
 from multiarc.execution.identity import code_identity
 from multiarc.progress import Progress
 from multiarc.store.scratch import Checkpoint
@@ -129,5 +129,5 @@ class Graph:
     ) -> Key:
         key = (f"{stage}-{self._token}", str(label))
         arc = str(label) if stage in _OF_ONE_ARC else None
-        self._tasks[key] = Task(Call(function, checkpoints, arc, code_identity()), arguments)
+        self._tasks[key] = Task(function, list(arguments), checkpoints, arc, code_identity())
         return key

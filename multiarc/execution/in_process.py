@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from multiarc.errors import MultiarcError
-from multiarc.execution.executor import Key, Result, Task, one_error
+from multiarc.execution.executor import Key, Task, one_error
 from multiarc.progress import Progress
 
 
 class InProcess:
+    client = None
+
     def prepare(self, folder: Path, progress: Progress) -> None:
         """There are no workers to wait for."""
 
@@ -18,20 +20,16 @@ class InProcess:
         results: dict[Key, Any] = {}
         failures: dict[Key, MultiarcError] = {}
 
-        def resolved(argument: Any) -> Any:
-            if isinstance(argument, list):
-                return [resolved(item) for item in argument]
-            if not isinstance(argument, Result):
-                return argument
-            if argument.key in failures:
-                raise failures[argument.key]
-            return argument.picked(results[argument.key])
+        def result_of(key: Key) -> Any:
+            if key in failures:
+                raise failures[key]
+            return results[key]
 
         counted, done = set(wanted[0]), 0
         for key, task in tasks.items():
             # The other arcs still run, so that one message names every arc that fails.
             try:
-                results[key] = task.call(*map(resolved, task.arguments))
+                results[key] = task.run(result_of)
             except MultiarcError as error:
                 failures[key] = error
             if key in counted:

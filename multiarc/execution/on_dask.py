@@ -12,6 +12,7 @@ from multiarc.errors import MultiarcError
 from multiarc.execution.cluster import no_worker_came, patience_s, require_fit_workers
 from multiarc.execution.executor import Key, Result, Task, one_error
 from multiarc.progress import Progress
+from multiarc.store.scratch import each_item
 
 _POLL_S = 0.2
 
@@ -27,10 +28,7 @@ class OnDask:
     def run(
         self, tasks: dict[Key, Task], wanted: list[list[Key]], progress: Progress
     ) -> list[list[Any]]:
-        graph = {
-            key: task_spec.Task(key, task.call, *map(_as_node, task.arguments))
-            for key, task in tasks.items()
-        }
+        graph = {key: _as_node(key, task) for key, task in tasks.items()}
         futures: list[list[Future]] = self.client.get(graph, wanted, sync=False)
         every = [future for own in futures for future in own]
         try:
@@ -56,13 +54,20 @@ class OnDask:
                 raise no_worker_came()
 
 
-def _as_node(argument: Any) -> Any:
-    if isinstance(argument, list) and any(isinstance(item, Result) for item in argument):
-        return task_spec.List(*map(_as_node, argument))
-    if not isinstance(argument, Result):
-        return task_spec.DataNode(None, argument)
-    whole = task_spec.TaskRef(argument.key)
-    return whole if argument.index is None else task_spec.Task(None, argument.picked, whole)
+def _as_node(key: Key, task: Task) -> task_spec.Task:
+    needed: dict[Key, None] = {}
+
+    def note(argument: Any) -> None:
+        if isinstance(argument, Result):
+            needed[argument.key] = None
+
+    each_item(task.arguments, note)
+    own = (task_spec.DataNode(None, part) for part in (task, list(needed)))
+    return task_spec.Task(key, _run_task, *own, *map(task_spec.TaskRef, needed))
+
+
+def _run_task(task: Task, needed: list[Key], *results: Any) -> Any:
+    return task.run(dict(zip(needed, results, strict=True)).__getitem__)
 
 
 def _cause(future: Future, tasks: dict[Key, Task]) -> BaseException:
@@ -74,6 +79,6 @@ def _cause(future: Future, tasks: dict[Key, Task]) -> BaseException:
     key = cast(Key, error.task)
     stage = key[0].partition("-")[0]
     died = MultiarcError(f"{stage} {key[1]}: its worker died each time; it may need more memory")
-    if arc := tasks[key].call.arc:
+    if arc := tasks[key].arc:
         died._failed_arcs = {arc: str(died)}
     return died

@@ -14,5 +14,5 @@ def dask_setup(worker: object) -> None:
     # Some tasks map a file for each stretch of the moons' orbits, and macOS starts at 256.
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
-    for module in ("arc_products", "orbit_products"):
-        importlib.import_module(f"multiarc.pipeline.{module}")
+    # While the driver reads the input, and not in the first task.
+    importlib.import_module("multiarc.jobs.results")

@@ -4,14 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.dynamics.atmosphere import DENSITY_UNIT, DensityTable
+from multiarc.arrays import Floats
 from multiarc.errors import InputError
 from multiarc.formats.csv_table import read_csv_table
 
+DENSITY_UNIT = "kg/m3"
 _ALTITUDE, _DENSITY = ("altitude", "height", "z"), ("density", "rho")
 
 
-def read_density_table(path: Path) -> DensityTable:
+def read_density_table(path: Path) -> tuple[Floats, Floats]:
+    """Ascending altitudes in km, and their densities."""
     table = read_csv_table(path, _ALTITUDE)
     altitudes = table.quantity(table.first_of(_ALTITUDE), "km")
     densities = table.quantity(table.first_of(_DENSITY), DENSITY_UNIT)
@@ -22,4 +24,4 @@ def read_density_table(path: Path) -> DensityTable:
         raise InputError(f"{path}: needs at least two altitudes")
     if densities[rows[-1]] >= densities[rows[-2]]:
         raise InputError(f"{table.place(rows[-1])}: the density must fall at the top of the table")
-    return DensityTable(altitudes[rows], densities[rows])
+    return altitudes[rows], densities[rows]

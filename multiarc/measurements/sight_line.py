@@ -1,10 +1,10 @@
-"""The line from a spacecraft to what it sees, with light time and aberration."""
+"""The line from an observer to what it sees, with light time and aberration."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.frames import unit
 from multiarc.astro.table import Table
 from multiarc.astro.units import LIGHT_KM_S
@@ -38,6 +38,31 @@ class Onboard:
     def velocity(self, seconds: Floats, geometry: Geometry) -> Floats:
         drift = self.barycenter.at(geometry.origin, seconds, rate=True)
         return geometry.states(self.craft, seconds)[:, 3:] + drift
+
+
+@dataclass(frozen=True)
+class FromEarth(HoldsArrays):
+    """For each observation: the `light_time` from the system's barycentre, and the `line` to where
+    that was then, with its velocity `drift`. `velocity` is the observer's, and `horizon` (n, 3, 3)
+    has its north, east and up as rows."""
+
+    light_time: Floats
+    line: Floats
+    drift: Floats
+    velocity: Floats
+    horizon: Floats
+
+    def line_to(self, target: str, seconds: Floats, geometry: Geometry) -> tuple[Floats, Floats]:
+        """Over the few seconds by which the light times differ, the target moves straight."""
+        then = seconds - self.light_time
+        states = geometry.states(target, then)
+        velocity, line = states[:, 3:] + self.drift, self.line + states[:, :3]
+        longer = np.linalg.norm(line, axis=1) - LIGHT_KM_S * self.light_time
+        line = line - velocity * (longer / (LIGHT_KM_S + np.sum(unit(line) * velocity, 1)))[:, None]
+        return line, with_light_time(line, velocity, geometry.partials(target, then)[:, :3])
+
+    def __getitem__(self, rows: Ints) -> "FromEarth":
+        return FromEarth(*(array[rows] for array in vars(self).values()))
 
 
 def with_light_time(line: Floats, velocity: Floats, moved: Floats) -> Floats:

@@ -69,13 +69,13 @@ def _is_nil(correction: Correction, link: Link, geometry: Geometry, values: Valu
     )
 
 
-def is_occulted(link: Link, received: Floats, geometry: Geometry, radii: dict[str, float]) -> Bools:
-    """Whether one of these spheres blocks either leg."""
+def is_occulted(link: Link, received: Floats, geometry: Geometry) -> Bools:
+    """Whether the planet or a moon blocks either leg."""
     sky, blocked = link.sky, np.zeros(len(received), bool)
     _, legs = solve_light_time(sky, geometry, link.craft, link.receiver, link.transmitter, received)
     craft = geometry.states(link.craft, legs[0].bounce)[:, :3]
     drift = sky.barycenter.at(sky.origin, legs[0].bounce, rate=True)
-    for name, radius in radii.items():
+    for name, radius in geometry.radii.items():
         body = geometry.states(name, legs[0].bounce)
         offset = body[:, :3] - craft
         # Most bodies are nowhere near the line. The signal's travel moves them by under 1e-3 of it.

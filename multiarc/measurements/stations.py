@@ -1,6 +1,7 @@
 """The Deep Space Network's antennas, in ITRF93."""
 
 import functools
+import math
 import re
 from dataclasses import dataclass
 
@@ -33,6 +34,8 @@ _POSITIONS_M = {
     63: (4849092.5175, -360180.3480, 4115109.2506),
     65: (4849339.6448, -360427.6560, 4114750.7428),
 }
+# A simulation schedules angles and delays only above 10 degrees of elevation.
+LEAST_SINE = math.sin(math.radians(10))
 # DSS-65 was moved by 61 m while it was out of service in 2005.
 _DSS65_MOVED_ET, _DSS65_BEFORE_M = 173620800.0, (4849336.6176, -360488.6349, 4114748.9218)
 

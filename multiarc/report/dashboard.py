@@ -18,7 +18,7 @@ _KEY, _LEAST_INTERVAL_S, _REFRESH_MS, _WORST = "multiarc", 0.4, 500, 12
 def on_the_dashboard(progress: Progress, client: Client, title: str, simulated: bool) -> Progress:
     try:
         if client.run_on_scheduler(_add_page):
-            return _Published(progress, client, title + " (SIMULATED data)" * simulated)
+            return _Published(progress, client, f"{title} (SIMULATED data)" if simulated else title)
     except Exception as error:
         progress.note(f"The dashboard has no Multiarc tab: {error}")
     return progress

@@ -4,19 +4,19 @@ import csv
 import io
 import re
 
-from multiarc.report.tables import Rows
+from multiarc.display.sections import Table
 
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d+(e[-+]?\d+)?")
 
 
-def as_csv(table: Rows, remarks: list[str]) -> str:
+def as_csv(table: Table, remarks: list[str]) -> str:
     """The remarks come first, as comments."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for remark in remarks:
         # With no separator in it, a spreadsheet finds no second cell to run.
         text.write("# " + re.sub(r'[\s,;"]+', " ", remark) + "\n")
-    writer.writerows([_inert(cell) for cell in row] for row in (table[0], *table[1]))
+    writer.writerows([_inert(cell) for cell in row] for row in (table.header, *table.rows))
     return text.getvalue()
 
 

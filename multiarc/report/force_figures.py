@@ -1,7 +1,6 @@
-"""Density against altitude, and the size of each force along an arc."""
+"""The size of each force along an arc."""
 
 import itertools
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,10 @@ from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
 from multiarc.arrays import Floats
-from multiarc.pipeline.solution import Solution
-from multiarc.report.plots import COLORS, HOURS, finished, new_figure
-from multiarc.store.groups import STORE_NAME, arc_path, read_group
+from multiarc.display.plots import COLORS, HOURS, new_figure
+from multiarc.store.result import StoredResult
 
-_MOST_PROFILES, _MOST_NODES = 8, 400
+_MOST_NODES = 400
 _SMALLEST_KM_S2, _CLOSE_HOURS = 1e-15, 0.4
 _CHOOSE = """
 const table = tables[names.indexOf(cb_obj.value)], size = table.length / columns.length
@@ -26,53 +24,15 @@ shown.data = Object.fromEntries(parts)
 """
 
 
-def density_figures(atmospheres: Mapping[str, Any], label: str) -> list[figure]:
-    """The profiles that were estimated, each with its 1-sigma band, and then that band's width."""
-    rows = {str(name): row for row, name in enumerate(atmospheres["profile"])}
-    names = [name for name, row in rows.items() if atmospheres["sigma"][row].any()]
-    if not names:
-        return []
-    label += f", the first {_MOST_PROFILES} of {len(names)}" * (len(names) > _MOST_PROFILES)
-    bands = "formal and consider" if "consider_sigma" in atmospheres else "formal"
-    title = f"Density, with {bands} 1-sigma bands{label}"
-    plot = new_figure(title, "kg/m3", "altitude, km", x_axis_type="log", height=440)
-    widths = new_figure(f"Uncertainty of the density{label}", "1 sigma, %", "altitude, km")
-    widths.x_range.start = 0  # type: ignore[attr-defined]
-    for name, color in zip(names[:_MOST_PROFILES], COLORS, strict=False):
-        profile = {key: table[rows[name]] for key, table in atmospheres.items()}
-        height, density = profile["altitude_km"], profile["density"]
-        for key, dash in (("sigma", "solid"), ("consider_sigma", "dotted")):
-            if key in profile:
-                share = profile[key] / density
-                # Densities are log-normal, so the band is even on this axis. Where nothing is
-                # known, its ends would overflow.
-                factor = np.exp(np.minimum(share, 30))
-                band = {"x1": density / factor, "x2": density * factor}
-                plot.harea(y=height, color=color, alpha=0.15, legend_label=name, **band)
-                words = name + ", with what is considered" * (key != "sigma")
-                widths.line(
-                    100 * share,
-                    height,
-                    color=color,
-                    line_dash=dash,
-                    line_width=2,
-                    legend_label=words,
-                )
-        plot.line(density, height, color=color, line_width=2, legend_label=name)
-        if "truth" in profile:
-            truth = profile["truth"]
-            plot.line(truth, height, color=color, line_dash="dashed", legend_label="truth, dashed")
-    return [finished(plot), finished(widths, columns=2)]
-
-
-def force_figure(solution: Solution, label: str) -> list[LayoutDOM]:
+def force_figures(result: StoredResult) -> list[LayoutDOM]:
     """One arc at a time, chosen from a list. It starts with the one that has most forces."""
-    flown = [n for n, arc in solution.summary["arcs"].items() if arc["peak_accelerations_km_s2"]]
-    arcs = {name: _thinned(solution, name) for name in flown}
+    label = result.label
+    propagated = [n for n, arc in result.summary["arcs"].items() if arc["peak_accelerations_km_s2"]]
+    arcs = {name: _thinned(result, name) for name in propagated}
     if not arcs:
         return []
     peaks: dict[str, float] = {}
-    for arc in solution.summary["arcs"].values():
+    for arc in result.summary["arcs"].values():
         for force, peak in arc["peak_accelerations_km_s2"].items():
             peaks[force] = max(peak, peaks.get(force, 0))
     forces = [f for f in sorted(peaks, key=lambda f: -peaks[f]) if peaks[f] > _SMALLEST_KM_S2]
@@ -85,11 +45,11 @@ def force_figure(solution: Solution, label: str) -> list[LayoutDOM]:
     shown = ColumnDataSource(dict(zip(columns, tables[first], strict=True)))
     top = 3 * max(peaks.values())
     plots = [_forces(f"The size of each force{label}", shown, forces, top)]
-    if any("closest_approach" in arc for arc in solution.summary["arcs"].values()):
+    if any("closest_approach" in arc for arc in result.summary["arcs"].values()):
         plots.append(_forces(f"The same, around the flyby{label}", shown, forces, top))
         plots[-1].x_range = Range1d(start=-_CLOSE_HOURS, end=_CLOSE_HOURS)
     choice = Select(title="Arc", value=first, options=list(arcs))
-    known = {"shown": shown, "names": flown, "columns": columns}
+    known = {"shown": shown, "names": propagated, "columns": columns}
     known["tables"] = [table.ravel() for table in tables.values()]
     choice.js_on_change("value", CustomJS(args=known, code=_CHOOSE))
     return [column(choice, *plots, sizing_mode="stretch_width")]
@@ -109,11 +69,9 @@ def _forces(title: str, source: ColumnDataSource, forces: list[str], top: float)
     return plot
 
 
-def _thinned(solution: Solution, arc: str) -> dict[str, Floats]:
+def _thinned(result: StoredResult, arc: str) -> dict[str, Floats]:
     """The first spacecraft's forces and their "hours". Where nodes crowd, only some are kept."""
-    group = read_group(
-        solution.folder / STORE_NAME, arc_path(arc), ["node_seconds", "acceleration"]
-    )
+    group = result.arc(arc, ["node_seconds", "acceleration"])
     seconds = group.arrays["node_seconds"][1][: group.attributes["spacecraft"][0]["nodes"]]
     spacing = 1.0
     while len(kept := np.unique(seconds // spacing, return_index=True)[1]) > _MOST_NODES:

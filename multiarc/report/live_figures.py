@@ -9,7 +9,7 @@ from bokeh.layouts import column, row
 from bokeh.models import BasicTicker, ColumnDataSource, FactorRange, HoverTool
 from bokeh.models.widgets.markups import Div
 
-from multiarc.report.plots import COLORS, finished, new_figure
+from multiarc.display.plots import COLORS, finished, new_figure
 
 _LEAST_SIGMAS = 1e-3
 

@@ -1,61 +1,34 @@
 """report.html, which is one file that works offline, and its tables as CSV."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
-import jinja2
-from bokeh.document import Document
-from bokeh.embed import components
-from bokeh.models.layouts import LayoutDOM
-from bokeh.resources import Resources
-
-from multiarc.pipeline.solution import Solution
+from multiarc.display.sections import Figures, Table
 from multiarc.report import tables, wording
-from multiarc.report.b_plane_figures import b_plane_figures
 from multiarc.report.export import as_csv
-from multiarc.report.force_figures import density_figures, force_figure
-from multiarc.report.orbit_figures import orbit_figures
-from multiarc.report.parameter_figures import correlation_figures, pull_figures
-from multiarc.report.residual_figures import residual_figures
-from multiarc.report.surface_figures import surface_figures
-from multiarc.report.uncertainty_figures import cutoff_figures, mapping_figures
-from multiarc.store.groups import STORE_NAME, read_group
+from multiarc.runfile.registry import features
 from multiarc.store.output_folder import TABLES
+from multiarc.store.result import StoredResult
 
 
-def write_report(solution: Solution, folder: Path) -> None:
-    summary = solution.summary
-    label = " (simulated)" if summary["simulated"] else ""
-    # Not through xarray, whose import alone takes as long as a refit.
-    groups = ("orbits", "atmospheres", "parameters")
-    stored = {name: read_group(solution.folder / STORE_NAME, name).data for name in groups}
-    sections: dict[str, Sequence[LayoutDOM]] = {
-        "orbits": orbit_figures(stored["orbits"], label),
-        "correlations": correlation_figures(stored["parameters"], label),
-        "pulls": pull_figures(summary, label),
-        "b_planes": b_plane_figures(summary, label),
-        "density": density_figures(stored["atmospheres"], label),
-        "surface": surface_figures(solution, label),
-        "cutoffs": cutoff_figures(summary, label),
-        "mappings": mapping_figures(summary, label),
-        "residuals": [] if summary["covariance_only"] else residual_figures(solution, label),
-        "forces": force_figure(solution, label),
-    }
-    drawn = [plot for plots in sections.values() for plot in plots]
-    # Left to itself, bokeh walks through every figure again for each one that it adds.
-    document = Document()
-    with document.models.freeze():
-        for plot in drawn:
-            document.add_root(plot)
-    script, places = components(drawn) if drawn else ("", [])
-    left = iter(places)
-    contents = {name: rows for name, rows in _tables(summary).items() if rows[1]}
+def write_report(folder: Path) -> None:
+    # Bokeh takes a second to import, which is not worth it before a solve has ended.
+    import jinja2
+    from bokeh.resources import Resources
+
+    result = StoredResult(folder)
+    summary, sections = result.summary, list(_sections(result))
     remarks = [wording.verdict(summary), *summary["warnings"]]
-    texts = {name: as_csv(rows, remarks) for name, rows in contents.items()}
+    texts = {s.name: as_csv(s, remarks) for s in sections if isinstance(s, Table) and s.rows}
     (folder / TABLES).mkdir(exist_ok=True)
     for name, text in texts.items():
         (folder / TABLES / f"{name}.csv").write_text(text, encoding="utf-8")
+    script, places = _embedded(
+        [plot for s in sections if isinstance(s, Figures) for plot in s.plots]
+    )
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("multiarc.report", "."), autoescape=True
     )
@@ -64,29 +37,56 @@ def write_report(solution: Solution, folder: Path) -> None:
         summary=summary,
         verdict=wording.verdict(summary),
         findings=list(wording.findings(summary)),
-        tables=contents,
+        sections=sections,
         downloads={name: quote(text, safe=",.:-") for name, text in texts.items()},
-        plots={key: [next(left) for _ in plots] for key, plots in sections.items()},
+        places=places,
         library=library.render(),
         script=script,
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
 
 
-def _tables(summary: wording.Summary) -> dict[str, tables.Rows]:
-    own = {n: p for arc in summary["arcs"].values() for n, p in arc["parameters"].items()}
-    return {
-        "parameters": tables.parameter_rows(summary["parameters"], with_priors=True),
-        "arc-parameters": tables.parameter_rows(own, with_priors=True),
-        "residuals": tables.series_rows(summary),
-        "iterations": tables.iteration_rows(summary),
-        "rejections": tables.rejection_rows(summary),
-        "alternatives": tables.alternative_rows(summary),
-        "encounters": tables.encounter_rows(summary),
-        "cutoffs": tables.cutoff_rows(summary),
-        "relay": tables.relay_rows(summary),
-        "error-budget": tables.budget_rows(summary),
-        "mappings": tables.mapping_rows(summary),
-        "corrections": tables.correction_rows(summary),
-        "jackknife": tables.jackknife_rows(summary, summary["parameters"]),
-    }
+def _sections(result: StoredResult) -> Iterator[Table | Figures]:
+    """In the order of the page."""
+    from multiarc.report.force_figures import force_figures
+    from multiarc.report.parameter_figures import correlation_figures, pull_figures
+    from multiarc.report.residual_figures import residual_figures
+
+    summary, label = result.summary, result.label
+    caption = f"States are barycentric, in J2000, at {summary['epoch_tdb']} TDB."
+    yield dataclasses.replace(
+        tables.parameter_table(summary["parameters"], with_priors=True), caption=caption
+    )
+    yield Figures("Correlations", correlation_figures(result.group("parameters").data, label))
+    yield tables.budget_table(summary)
+    yield tables.jackknife_table(summary, summary["parameters"])
+    yield Figures("Pulls", pull_figures(summary, label))
+    for product in features().products:
+        yield from product.tables(summary)
+        yield from product.figures(result)
+    yield tables.alternative_table(summary)
+    if not summary["covariance_only"]:
+        caption = "Observed minus computed. The rms of a vector is that of its length."
+        yield Figures("Residuals", residual_figures(result), caption)
+    yield tables.series_table(summary)
+    yield tables.correction_table(summary)
+    yield Figures("Forces", force_figures(result))
+    yield tables.local_parameter_table(summary)
+    yield tables.iteration_table(summary)
+    yield tables.rejection_table(summary)
+
+
+def _embedded(plots: list[Any]) -> tuple[str, dict[Any, str]]:
+    """The script that draws them all, and each one's place on the page."""
+    from bokeh.document import Document
+    from bokeh.embed import components
+
+    if not plots:
+        return "", {}
+    # Left to itself, bokeh walks through every figure again for each one that it adds.
+    document = Document()
+    with document.models.freeze():
+        for plot in plots:
+            document.add_root(plot)
+    script, places = components(plots)
+    return script, dict(zip(plots, places, strict=True))

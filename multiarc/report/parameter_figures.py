@@ -10,8 +10,8 @@ from bokeh.palettes import RdBu11
 from bokeh.plotting import figure
 
 from multiarc.arrays import Floats
-from multiarc.report.plots import new_figure
-from multiarc.report.wording import Summary
+from multiarc.display.plots import new_figure
+from multiarc.display.sections import Summary
 
 _MOST_CELLS_ACROSS = 160
 
@@ -37,7 +37,8 @@ def pull_figures(summary: Summary, label: str) -> list[figure]:
 def _map(
     title: str, across: Sequence[str], down: Sequence[str], table: Floats, reach: float
 ) -> figure:
-    title += f", of the first {_MOST_CELLS_ACROSS} parameters" * (len(down) > _MOST_CELLS_ACROSS)
+    if len(down) > _MOST_CELLS_ACROSS:
+        title += f", of the first {_MOST_CELLS_ACROSS} parameters"
     across, down = across[:_MOST_CELLS_ACROSS], down[:_MOST_CELLS_ACROSS]
     height = 200 + min(24 * len(down), 760)
     plot = new_figure(title, "", "", height, x_range=list(across), y_range=list(down)[::-1])

@@ -11,9 +11,8 @@ from bokeh.models.layouts import LayoutDOM
 from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
-from multiarc.pipeline.solution import Solution
-from multiarc.report.plots import COLORS, HOURS, dates, finished, new_figure
-from multiarc.store.groups import STORE_NAME, arc_path, read_group
+from multiarc.display.plots import COLORS, HOURS, dates, finished, new_figure
+from multiarc.store.result import StoredResult
 
 # Keeps the page quick. Rejected points are always drawn.
 _MOST_POINTS = 30_000
@@ -30,13 +29,14 @@ for (const source of shown) {
 Found = list[dict[str, Any]]
 
 
-def residual_figures(solution: Solution, label: str) -> list[LayoutDOM]:
+def residual_figures(result: StoredResult) -> list[LayoutDOM]:
     """For each data set and type: the rms of each series if there are several, then every point."""
     groups: dict[tuple[str, str, str], Found] = {}
-    for arc in solution.summary["arcs"]:
-        for series in _series_of(solution, arc):
+    for arc in result.summary["arcs"]:
+        for series in _series_of(result, arc):
             groups.setdefault((series["data"], series["type"], series["unit"]), []).append(series)
     plots: list[LayoutDOM] = []
+    label = result.label
     for (data, kind, unit), found in groups.items():
         if len(found) > 1:
             plots.append(_rms_figure(f"{data}: {kind} rms of each series{label}", unit, found))
@@ -44,10 +44,10 @@ def residual_figures(solution: Solution, label: str) -> list[LayoutDOM]:
     return plots
 
 
-def _series_of(solution: Solution, arc: str) -> Iterator[dict[str, Any]]:
+def _series_of(result: StoredResult, arc: str) -> Iterator[dict[str, Any]]:
     keys = ("seconds", "residual", "prefit_residual", "robust_weight")
-    group = read_group(solution.folder / STORE_NAME, arc_path(arc), keys)
-    flown = group.attributes["has_spacecraft"]
+    group = result.arc(arc, keys)
+    has_spacecraft = group.attributes["has_spacecraft"]
     for series in group.attributes["series"]:
         part, width = slice(*series["rows"]), len(series["components"])
         found = {key: group.arrays[key][1][part].reshape(-1, width) for key in keys}
@@ -58,10 +58,10 @@ def _series_of(solution: Solution, arc: str) -> Iterator[dict[str, Any]]:
                 | found
                 | {
                     "kept": found["robust_weight"][:, 0] > 0,
-                    "arc": arc if flown else series["target"],
-                    "name": f"{arc} {which}".strip() if flown else series["target"],
+                    "arc": arc if has_spacecraft else series["target"],
+                    "name": f"{arc} {which}".strip() if has_spacecraft else series["target"],
                     "link": f"{series['stations']} {series['bands']}" if "bands" in series else "",
-                    "origin": None if flown else group.attributes["origin_et"],
+                    "origin": None if has_spacecraft else group.attributes["origin_et"],
                 }
             )
 
@@ -94,8 +94,10 @@ def _point_figures(title: str, label: str, unit: str, found: Found) -> LayoutDOM
     arcs, origin = list(dict.fromkeys(series["arc"] for series in found)), found[0]["origin"]
     count = sum(len(series["kept"]) for series in found)
     stride = count // _MOST_POINTS + 1
-    label += f", one point in {stride}" * (stride > 1)
-    axis = "TDB" if origin is not None else "reception, " * bool(found[0]["link"]) + HOURS
+    if stride > 1:
+        label += f", one point in {stride}"
+    hours = f"reception, {HOURS}" if found[0]["link"] else HOURS
+    axis = hours if origin is None else "TDB"
     options: dict[str, Any] = {"x_axis_type": "linear" if origin is None else "datetime"}
     after = new_figure(f"{title} after the fit{label}", axis, unit, **options)
     before = new_figure(
@@ -124,7 +126,8 @@ def _point_figures(title: str, label: str, unit: str, found: Found) -> LayoutDOM
                 points = after.scatter(
                     "time", "after", source=sources[-1], legend_label=words, **style
                 )
-                kept_points += [points] * ("marker" not in style)
+                if "marker" not in style:
+                    kept_points.append(points)
                 before.scatter("time", "before", source=sources[-1], **style)
     # A wild point that was rejected should not flatten the rest.
     after.y_range.renderers = kept_points  # type: ignore[attr-defined]

@@ -107,11 +107,11 @@ def parameter_group(
     values: Values,
     factor: Floats,
     errors: Errors,
-    pulls: Sensitivities,
+    sensitivities: Sensitivities,
     considered_locals: Sequence[str],
 ) -> Group:
     """`errors` are those of the solved globals, then the considered ones."""
-    solved = [p for p in known.parameters if p.role == "solve"]
+    solved = known.in_role("solve")
     names, of_solved = np.array(known.solved, dtype=str), errors.rows(range(len(solved)))
     columns = {
         "parameter": names,
@@ -124,7 +124,7 @@ def parameter_group(
     }
     if known.truth is not None:
         columns["truth"] = [known.truth[p.name] for p in solved]
-    # Any parameters of the arcs that landmarks tie come first, and are left out.
+    # Any parameters of the arcs that a tie depends on come first, and are left out.
     tied = len(factor) - 1 - len(solved)
     arrays: dict[str, tuple[tuple[str, ...], Any]] = {
         **{name: (("parameter",), column) for name, column in columns.items()},
@@ -134,10 +134,10 @@ def parameter_group(
     }
     for prefix, root in of_solved.roots().items():
         arrays[f"{prefix}covariance"] = (("parameter", "other"), root @ root.T)
-    if pulls.count:
-        parts = (pulls.shared, *pulls.arcs)
-        sensitivity = np.hstack([pull.sensitivity[tied:] for pull in parts])
-        sigmas = np.concatenate([np.linalg.norm(pull.root, axis=1) for pull in parts])
+    if sensitivities.count:
+        parts = (sensitivities.shared, *sensitivities.arcs)
+        sensitivity = np.hstack([part.sensitivity[tied:] for part in parts])
+        sigmas = np.concatenate([np.linalg.norm(part.root, axis=1) for part in parts])
         considered = np.array([*known.considered, *considered_locals], dtype=str)
         arrays["considered"] = (("considered",), considered)
         arrays["sensitivity"] = (("parameter", "considered"), sensitivity)
@@ -145,15 +145,6 @@ def parameter_group(
     group = Group(arrays, {} if known.truth is None else {"simulated_truth": known.truth})
     add_priors(group, known, known.solved, values)
     return group
-
-
-def add_orbit_errors(group: Group, errors: Errors) -> None:
-    """`errors` are those of the columns of the group's partials."""
-    vector = ("body", "et", "rtn")
-    for prefix, root in errors.mapped(group.arrays["partials"][1]).roots().items():
-        group.arrays[f"{prefix}sigma_km"] = (vector, np.linalg.norm(root, axis=3))
-        covariance = root @ root.swapaxes(2, 3)
-        group.arrays[f"{prefix}covariance_km2"] = ((*vector, "other_rtn"), covariance)
 
 
 def _root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ...], Any]]:

@@ -59,12 +59,12 @@ def write_group(store: Path, path: str, group: Group) -> None:
 def write_solution(
     folder: Path, groups: dict[str, Group], provenance: dict[str, Any], summary: dict[str, Any]
 ) -> None:
-    """All but the arcs and the landmarks, which are already there."""
+    """All but the blocks' own groups, which are already there."""
     # In one piece, the indented text of a thousand arcs would take a hundred megabytes to build.
     with (folder / "summary.json").open("w") as file:
         json.dump(summary, file, indent=1, allow_nan=False)
         file.write("\n")
-    for name, group in (groups | {"arcs": Group(), "landmarks": Group()}).items():
+    for name, group in (groups | {"arcs": Group()}).items():
         write_group(folder / STORE_NAME, name, group)
     header = {key: summary[key] for key in ("format", "version", "simulated")}
     write_group(
@@ -105,6 +105,11 @@ def read_group(store: Path, path: str, names: Sequence[str] | None = None) -> Gr
         return Group({name: _read_array(folder / name) for name in names}, attributes)
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"{folder}: not a complete multiarc solution ({error})") from None
+
+
+def array_dimensions(store: Path, path: str) -> dict[str, list[str]]:
+    files = sorted((store / path).glob(f"*/{_METADATA}"))
+    return {file.parent.name: json.loads(file.read_bytes())["dimension_names"] for file in files}
 
 
 def _plain_layout(shape: Sequence[int], dimensions: Sequence[str]) -> dict[str, Any]:

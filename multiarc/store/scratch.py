@@ -1,4 +1,4 @@
-"""Checkpoints: tasks' inputs and results as files, so that they outlive any worker, and the driver too.
+"""Checkpoints: tasks' inputs and results as files, which outlive any worker and the driver.
 
 These are pickles in a private scratch folder, and never part of a stored solution.
 """
@@ -8,6 +8,7 @@ import os
 import pickle
 import struct
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -64,8 +65,15 @@ class Checkpoint(Generic[T]):
         return value
 
 
-def loaded(value: Any) -> Any:
-    """With the contents in place of any file, also inside a list."""
+def each_item(value: Any, function: Callable[[Any], Any]) -> Any:
+    """Applies a function to a task's argument, or to what its lists and named tuples hold."""
     if isinstance(value, list):
-        return [loaded(item) for item in value]
-    return value.load() if isinstance(value, Checkpoint) else value
+        return [each_item(item, function) for item in value]
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return type(value)(*(each_item(item, function) for item in value))
+    return function(value)
+
+
+def loaded(value: Any) -> Any:
+    """With the contents in place of any checkpoint."""
+    return each_item(value, lambda item: item.load() if isinstance(item, Checkpoint) else item)

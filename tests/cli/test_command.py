@@ -13,6 +13,7 @@ from support import SMALL_RUN, command
 import multiarc
 
 
+@pytest.mark.slow
 def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_property):
     done = command("demo", "--workers", "2", folder=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
@@ -37,6 +38,7 @@ def test_the_demo_needs_no_files_and_says_that_it_is_simulated(tmp_path, record_
     assert b"SIMULATED" in (tmp_path / "out/ephemeris.bsp").read_bytes()[:4096]
 
 
+@pytest.mark.slow
 def test_an_unconverged_run_on_a_scheduler_exits_with_3_and_says_so(tmp_path):
     (tmp_path / "run.toml").write_text(SMALL_RUN)
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
@@ -86,6 +88,7 @@ def test_simulate_and_inspect(tmp_path):
         assert words in told
 
 
+@pytest.mark.slow
 def test_a_script_without_the_main_guard_is_told_so(tmp_path):
     (tmp_path / "bare.py").write_text(
         "import multiarc\nmultiarc.solve('altimetry-states', workers=1)\n"

@@ -85,7 +85,6 @@ def test_a_run_file_of_format_1_gives_the_same_solution(stored, client, tmp_path
     assert sigmas_between(solution, stored) < 0.1
 
 
-@pytest.mark.usefixtures("no_report")
 def test_stored_observations_give_the_stored_solution(client, tmp_path):
     """Nothing is simulated again, so a change of any model shows. Rounding moves these Doppler
     points by under 1e-3 of their sigma, and differs between processors."""

@@ -26,6 +26,7 @@ def batch(*arguments, folder, **environment):
     return subprocess.run(words, cwd=folder, env=os.environ | environment, **options)
 
 
+@pytest.mark.slow
 def test_a_solve_through_tls_and_no_way_in_without_a_certificate(tmp_path, small_solution):
     keys, address = tmp_path / "the keys", f"tls://127.0.0.1:{(port := free_port())}"
     subprocess.run([DEPLOY / "certificates.sh", keys], check=True)

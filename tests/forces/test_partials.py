@@ -9,21 +9,21 @@ from physics_support import assert_small
 from support import central_difference
 
 from multiarc.astro.table import Grid, Table
-from multiarc.dynamics.atmosphere import Atmosphere, DensityTable, Layers
 from multiarc.dynamics.bodies import PPN_BETA, PPN_GAMMA, Body, terms_through
-from multiarc.dynamics.forces.base import Points
-from multiarc.dynamics.forces.drag import Drag
-from multiarc.dynamics.forces.harmonics import Harmonics
-from multiarc.dynamics.forces.point_masses import PointMasses
-from multiarc.dynamics.forces.relativity import Relativity
-from multiarc.dynamics.forces.solar_pressure import SolarPressure
-from multiarc.dynamics.forces.stochastic import StochasticAcceleration
-from multiarc.dynamics.forces.thermal import ThermalRecoil
-from multiarc.dynamics.forces.thrusters import Thrusters
-from multiarc.dynamics.forces.tides import MoonTide
-from multiarc.dynamics.forces.user import UserForce
+from multiarc.dynamics.force_model import Points
 from multiarc.dynamics.rotation import Rotation
 from multiarc.dynamics.spacecraft.attitude import EarthPointed
+from multiarc.dynamics.spacecraft.point_masses import PointMasses
+from multiarc.forces.drag.atmosphere import Atmosphere, DensityTable, Layers
+from multiarc.forces.drag.model import Drag
+from multiarc.forces.harmonics import Harmonics
+from multiarc.forces.relativity import Schwarzschild
+from multiarc.forces.solar_pressure import SolarPressure
+from multiarc.forces.stochastic import StochasticAcceleration
+from multiarc.forces.thermal import ThermalRecoil
+from multiarc.forces.thrusters import Thrusters
+from multiarc.forces.tides import MoonTide
+from multiarc.forces.user import UserForce
 
 ROTATION = Rotation("moon", 0.0)
 ANGLES = dict(zip(ROTATION.names, [39.5, 63.4, -0.5, 0.3, 186.6, 22.58], strict=True))
@@ -81,7 +81,7 @@ FORCES = {
     "field": field(4, False),
     "normalized field": field(11, True),
     "stochastic": noise(),
-    "relativity": (Relativity("b.gm", 1), {"b.gm": GM, PPN_BETA: 1.1, PPN_GAMMA: 0.9}),
+    "relativity": (Schwarzschild("b.gm", 1), {"b.gm": GM, PPN_BETA: 1.1, PPN_GAMMA: 0.9}),
     "tide": (TIDE, {"moon.k2": 0.6, "moon.k2_imaginary": -0.1, "moon.gm": GM, "planet.gm": 4e6}),
     "layered drag": drag(LAYERS, DENSITIES),
     "tabled drag": drag(TABLE, {}),

@@ -1,8 +1,8 @@
 import cloudpickle
 import numpy as np
 
-from multiarc.dynamics.forces.base import Points
-from multiarc.dynamics.forces.user import UserForce
+from multiarc.dynamics.force_model import Points
+from multiarc.forces.user import UserForce
 
 
 def test_the_function_gets_the_et_and_the_state_from_its_centre():

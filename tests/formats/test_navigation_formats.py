@@ -4,9 +4,9 @@ import pytest
 
 from multiarc.errors import InputError
 from multiarc.formats.directions import read_angles, read_delays
+from multiarc.formats.inspection import describe
 from multiarc.formats.picture_table import read_images
 from multiarc.formats.small_forces import read_small_forces
-from multiarc.pipeline.inspection import describe
 
 PICTURES = """\
 picture,epoch_utc,camera,ra_deg,dec_deg,twist_deg,target,pixel,line,star_ra_deg,star_dec_deg

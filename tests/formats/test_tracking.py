@@ -4,6 +4,7 @@ from samples import CARDS, TDM
 
 from multiarc import InputError
 from multiarc.astro.time import format_clock_times, parse_time
+from multiarc.formats.inspection import describe
 from multiarc.formats.tracking.eop import read_eop
 from multiarc.formats.tracking.media_cards import read_cards
 from multiarc.formats.tracking.odf import decode_odf
@@ -11,7 +12,6 @@ from multiarc.formats.tracking.odf_tracks import read_odf
 from multiarc.formats.tracking.tdm import read_tdm
 from multiarc.measurements.cards import calibration
 from multiarc.measurements.stations import find_station
-from multiarc.pipeline.inspection import describe
 
 T11 = "t11/S18TIGM2006_058_0005X25MV1.ODF"
 

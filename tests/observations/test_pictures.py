@@ -137,7 +137,7 @@ def test_a_bodys_sigma_grows_with_its_diameter_in_pixels(sky):
     assert_close(model.prediction(model.series()[0]).sigma, np.hypot(0.3, 0.02 * diameter), 2e-5)
 
 
-def test_the_stars_of_a_real_picture(solve_text, no_report, real_data, record_property):
+def test_the_stars_of_a_real_picture(solve_text, real_data, record_property):
     solution = solve_text(REAL_PICTURE, data=real_data)
     found = {one["target"]: one for one in solution.summary["arcs"]["picture"]["series"]}
     record_property(

@@ -3,13 +3,13 @@
 import pytest
 
 from multiarc.astro.units import conversion
-from multiarc.measurements.altimetry import ALTIMETRY
-from multiarc.measurements.angles import ANTENNA_ANGLES, ASTROMETRY
-from multiarc.measurements.doppler import DOPPLER, ONE_WAY_DOPPLER
-from multiarc.measurements.landmarks import SAR_DOPPLER, SAR_RANGE
-from multiarc.measurements.ranging import RANGE
-from multiarc.measurements.state import POSITION, VELOCITY
-from multiarc.measurements.vlbi import VLBI_DELAY
+from multiarc.observations.angles import ANTENNA_ANGLES, ASTROMETRY
+from multiarc.observations.radar.altimeter import ALTIMETRY
+from multiarc.observations.radar.sighting import SAR_DOPPLER, SAR_RANGE
+from multiarc.observations.states.model import POSITION, VELOCITY
+from multiarc.observations.tracking.doppler import DOPPLER, ONE_WAY_DOPPLER
+from multiarc.observations.tracking.ranging import RANGE
+from multiarc.observations.vlbi.model import VLBI_DELAY
 
 COMPUTED_IN = {
     "km": [POSITION, RANGE, ALTIMETRY, SAR_RANGE],

@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support import SMALL_RUN
 
-from multiarc.api import Request, solve_showing
+from multiarc.jobs.request import Request
+from multiarc.jobs.solve import run_solve
 from multiarc.progress import Progress
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -35,6 +36,8 @@ def opened(address, **options):
         assert errors == []
 
 
+@pytest.mark.usefixtures("with_reports")
+@pytest.mark.slow
 def test_the_dashboard_during_a_solve_and_the_report_offline(client, tmp_path):
     name, seen = "<script>alert(1)</script>", []
 
@@ -48,8 +51,8 @@ def test_the_dashboard_during_a_solve_and_the_report_offline(client, tmp_path):
 
     (tmp_path / "run.toml").write_text(SMALL_RUN)
     settings = {"data.astrometry.arc": name, "title": name}
-    request = Request(str(tmp_path / "run.toml"), None, settings, client, None)
-    solution = solve_showing(Looking(), request, tmp_path / "out")
+    request = Request(run=str(tmp_path / "run.toml"), settings=settings, client=client)
+    solution = run_solve(Looking(), request, tmp_path / "out")
     assert any("SIMULATED" in text for text in seen)
     with opened((solution.folder / "report.html").as_uri(), offline=True) as page:
         assert name in page.inner_text("body")

@@ -17,6 +17,7 @@ def test_the_page_is_labelled_and_loads_nothing(small_solution):
 
 
 @pytest.mark.parametrize("name", ["<script>alert(1)</script>", "=1+1", "/x/y"])
+@pytest.mark.usefixtures("with_reports")
 def test_names_stay_text_and_inside_the_folder(name, solve_text, tmp_path):
     solution = solve_text(SMALL_RUN, {"data.astrometry.arc": name, "title": name})
     assert "<script>alert" not in (solution.folder / "report.html").read_text()
@@ -35,5 +36,5 @@ def test_a_name_that_climbs_out_is_refused(solve_text, tmp_path):
 
 def test_values_are_shown_to_the_second_digit_of_their_sigma():
     parameters = {"a": {"value": 8978.147592, "sigma": 0.00491, "unit": "km3/s2"}}
-    _, rows = tables.parameter_rows(parameters)
+    rows = tables.parameter_table(parameters).rows
     assert rows == [["a", "8978.1476", "0.0049", "km3/s2"]]

@@ -2,8 +2,7 @@
 
 Positions are (bodies, 3), in km from the system barycentre. Row 0 is the planet, the next `moving`
 rows are the integrated moons, and rows from `members` on are distant perturbers. `zonals[n]` is
-J(n) R^n, unnormalised. Each row of `weak` gives a moon's small extra accelerations: outward as
-1/r^2, outward as 1/r^3, and eastward about the pole.
+J(n) R^n, unnormalised. `power_laws` is described in `perturbations`.
 """
 
 import math
@@ -34,7 +33,7 @@ def _separation(positions: In2, body: int, other: int) -> tuple[float, float, fl
 
 
 @helper
-def _pull_on_origin(positions: In2, body: int) -> _Triple:
+def _acceleration_of_origin(positions: In2, body: int) -> _Triple:
     x, y, z = positions[body, 0], positions[body, 1], positions[body, 2]
     square = x * x + y * y + z * z
     cube = 1.0 / (square * math.sqrt(square))
@@ -55,7 +54,7 @@ def accelerate(
     members: int,
     planet_follows: bool,
     zonals: In1,
-    weak: In2,
+    power_laws: In2,
     pole: In1,
     result: Out2,
 ) -> None:
@@ -66,8 +65,8 @@ def accelerate(
         ax = ay = az = 0.0
         for other in range(members, len(gm)):
             x, y, z, inverse = _separation(positions, member, other)
-            pull = gm[other] * inverse * inverse * inverse
-            ax, ay, az = ax + pull * x, ay + pull * y, az + pull * z
+            strength = gm[other] * inverse * inverse * inverse
+            ax, ay, az = ax + strength * x, ay + strength * y, az + strength * z
         if 0 < member <= moving:
             result[member - 1, 0], result[member - 1, 1], result[member - 1, 2] = ax, ay, az
         m = gm[member]
@@ -78,7 +77,7 @@ def accelerate(
         # The planet's SPK has its own barycentre, which the moons here do not move.
         frame_x = frame_y = frame_z = 0.0
         for other in range(members, len(gm)):
-            x, y, z = _pull_on_origin(positions, other)
+            x, y, z = _acceleration_of_origin(positions, other)
             m = gm[other]
             frame_x, frame_y, frame_z = frame_x + m * x, frame_y + m * y, frame_z + m * z
     for moon in range(moving):
@@ -86,13 +85,13 @@ def accelerate(
         for other in range(moon + 2, members):
             x, y, z, inverse = _separation(positions, moon + 1, other)
             cube = inverse * inverse * inverse
-            pull = gm[other] * cube
-            ax, ay, az = ax + pull * x, ay + pull * y, az + pull * z
+            strength = gm[other] * cube
+            ax, ay, az = ax + strength * x, ay + strength * y, az + strength * z
             if other <= moving:
-                pull = gm[moon + 1] * cube
-                result[other - 1, 0] -= pull * x
-                result[other - 1, 1] -= pull * y
-                result[other - 1, 2] -= pull * z
+                strength = gm[moon + 1] * cube
+                result[other - 1, 0] -= strength * x
+                result[other - 1, 1] -= strength * y
+                result[other - 1, 2] -= strength * z
         # A zonal pulls with J(n) R^n / r^(n+2) * (P'(n+1) outward - P'(n) along the pole).
         x, y, z, inverse = _separation(positions, 0, moon + 1)
         sine = (x * pole[0] + y * pole[1] + z * pole[2]) * inverse
@@ -106,9 +105,9 @@ def accelerate(
             slope = sine * slope + (n + 1) * legendre
             outward += zonals[n] * power * slope
         central = gm[0] * inverse * inverse
-        extra = (weak[moon, 0] + weak[moon, 1] * inverse) * inverse * inverse * inverse
+        extra = (power_laws[moon, 0] + power_laws[moon, 1] * inverse) * inverse * inverse * inverse
         outward, poleward = central * inverse * (outward - 1.0) + extra, central * poleward
-        east = weak[moon, 2] * inverse
+        east = power_laws[moon, 2] * inverse
         ax += east * (pole[1] * z - pole[2] * y)
         ay += east * (pole[2] * x - pole[0] * z)
         az += east * (pole[0] * y - pole[1] * x)
@@ -125,7 +124,7 @@ def linearize(
     members: int,
     planet_follows: bool,
     zonals: In1,
-    weak: In2,
+    power_laws: In2,
     pole: In1,
     pole_partials: In2,
     jacobian: Out2,
@@ -135,13 +134,15 @@ def linearize(
     """Partials of `accelerate` by the moving positions, and by the constants.
 
     The columns of `forcing` are each GM, each entry of `zonals` (those of degrees 0 and 1 are not
-    written), the pole's parameters, then the three of `weak`. `tide` is 3 x 3 scratch space.
+    written), the pole's parameters, and last the three of `power_laws`. `tide` is scratch space.
     Left out are the gradient of the eastward term, and 1e-7 of the Sun's tide that comes from the
     system's extent.
     """
     for moon in range(1, moving + 1):
         row = 3 * moon - 3
-        _linearize_planet(positions, moon, gm, zonals, weak, pole, pole_partials, tide, forcing)
+        _linearize_planet(
+            positions, moon, gm, zonals, power_laws, pole, pole_partials, tide, forcing
+        )
         xx, yy, zz = tide[0, 0], tide[1, 1], tide[2, 2]
         xy, xz, yz = tide[0, 1], tide[0, 2], tide[1, 2]
         # Moving a member, or changing its mass, shifts the planet the other way.
@@ -173,7 +174,7 @@ def linearize(
                 fy += pxy * x + pyy * y + pyz * z
                 fz += pxz * x + pyz * y + pzz * z
             else:
-                x, y, z = _pull_on_origin(positions, other)
+                x, y, z = _acceleration_of_origin(positions, other)
                 fx, fy, fz = fx - x, fy - y, fz - z
             forcing[row, other], forcing[row + 1, other], forcing[row + 2, other] = fx, fy, fz
         m = gm[moon]
@@ -196,7 +197,7 @@ def _linearize_planet(
     moon: int,
     gm: In1,
     zonals: In1,
-    weak: In2,
+    power_laws: In2,
     pole: In1,
     pole_partials: In2,
     tide: Out2,
@@ -211,7 +212,10 @@ def _linearize_planet(
     # log of the distance and by the sine of the latitude.
     power = inverse * inverse
     outward, outward_by_log, outward_by_sine = -power, 2.0 * power, 0.0
-    square_law, cube_law = weak[moon - 1, 0] * power, weak[moon - 1, 1] * power * inverse
+    square_law, cube_law = (
+        power_laws[moon - 1, 0] * power,
+        power_laws[moon - 1, 1] * power * inverse,
+    )
     outward += (square_law + cube_law) / gm[0]
     outward_by_log -= (2.0 * square_law + 3.0 * cube_law) / gm[0]
     for i in range(3):

@@ -43,10 +43,15 @@ class MoonOffset:
         apart = positions.values[:, self.index] - positions.values[:, 0]
         square = np.sum(apart**2, axis=1)[:, None, None]
         tide = (3 * apart[:, :, None] * apart[:, None, :] / square - np.eye(3)) / square**1.5
-        pull = values[self.planet_gm] * positions.grid.step**2 / 12 * tide
+        gradient = values[self.planet_gm] * positions.grid.step**2 / 12 * tide
         rows = [np.eye(3, 6), np.eye(3, 6) + np.eye(3, 6, 3)]
-        for k in range(2, len(pull)):
-            known = 2 * rows[-1] - rows[-2] + 10 * pull[k - 1] @ rows[-1] + pull[k - 2] @ rows[-2]
-            rows.append(np.linalg.solve(np.eye(3) - pull[k], known))
+        for k in range(2, len(gradient)):
+            known = (
+                2 * rows[-1]
+                - rows[-2]
+                + 10 * gradient[k - 1] @ rows[-1]
+                + gradient[k - 2] @ rows[-2]
+            )
+            rows.append(np.linalg.solve(np.eye(3) - gradient[k], known))
         basis = Table(positions.grid, positions.nodes, np.array(rows))
         return basis.values @ np.linalg.inv(basis.states(self.epoch, np.zeros(1))[0])

@@ -8,9 +8,10 @@ import numpy as np
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Table
 from multiarc.dynamics.bodies import state_names
-from multiarc.dynamics.moons import steps
+from multiarc.dynamics.moons import perturbations, steps
+from multiarc.dynamics.moons.integration import integrate
 from multiarc.dynamics.moons.stormer import stormer
-from multiarc.dynamics.moons.system import System, Track, integrate
+from multiarc.dynamics.moons.system import System, Track
 from multiarc.dynamics.rotation import POLE_UNITS
 from multiarc.estimation.parameters import Values
 
@@ -64,9 +65,40 @@ def _forcing_columns(system: System) -> dict[str, list[tuple[int, Floats]]]:
     if zonals and rotation:
         for i, name in enumerate(rotation.names[: len(POLE_UNITS)]):
             columns[name] = [(len(system.bodies) + max(zonals) + 1 + i, alike)]
-    for name, slopes in system.weak.slopes.items():
-        columns[name] = [(k - 3, slopes[:, k]) for k in range(3) if slopes[:, k].any()]
+    for place, name in enumerate(system.force_parameters, -3 - len(system.force_parameters)):
+        columns.setdefault(name, []).append((place, alike))
+    for name, slopes in system.power_laws.slopes.items():
+        laws = [(k - 3, slopes[:, k]) for k in range(3) if slopes[:, k].any()]
+        columns.setdefault(name, []).extend(laws)
     return columns
+
+
+def _linearized_forces(system: System, values: Values, track: Track) -> tuple[Floats, Floats]:
+    """What the system's `forces` add to the Jacobian, and their columns of the forcing matrix.
+
+    The method has no velocities, so partials by those are left out, as the forces are weak.
+    """
+    names, count, gm = system.force_parameters, len(track.positions), system.gm(values)
+    seconds = track.stretch.nodes * system.grid.step
+    found = perturbations.accelerations(
+        system.forces, values, system.grid.origin, seconds, track.positions, frozenset(names)
+    )
+    by_body = np.zeros((count, system.moving, 3, len(system.bodies), 3))
+    forcing = np.zeros((count, system.moving, 3, len(names)))
+    for force, acceleration in zip(system.forces, found, strict=True):
+        moon = force.index - 1
+        if acceleration.by_position is not None:
+            by_body[:, moon, :, force.index] += acceleration.by_position
+        for body, matrix in acceleration.by_body.items():
+            by_body[:, moon, :, body] += matrix
+        for name, partial in acceleration.by_parameter.items():
+            forcing[:, moon, :, names.index(name)] += partial
+    moons, size = slice(1, 1 + system.moving), 3 * system.moving
+    if system.planet_follows:
+        by_body[:, :, :, moons] -= by_body[:, :, :, :1] * (gm[moons, None] / gm[0])
+    return by_body[:, :, :, moons].reshape(count, size, size), forcing.reshape(
+        count, size, len(names)
+    )
 
 
 def across_stretch(
@@ -88,11 +120,16 @@ def across_stretch(
     poles, constants = system.poles(values, et), system.constants(values)
     tilts = rotation.pole_partials(values, et) if rotation else np.zeros((len(et), 0, 3))
     jacobians = np.empty((_BATCH, size, size))
-    forcings = np.empty((_BATCH, size, len(system.bodies) + len(constants[3]) + tilts.shape[1] + 3))
+    built_in = len(system.bodies) + len(constants[3]) + tilts.shape[1]
+    forcings = np.empty((_BATCH, size, built_in + len(system.force_parameters) + 3))
+    of_forces = _linearized_forces(system, values, track) if system.forces else None
 
     def linearize(batch: slice) -> tuple[Floats, Floats]:
         positions = track.positions[batch]
         steps.linearize_at(positions, *constants, poles[batch], tilts[batch], jacobians, forcings)
+        if of_forces:
+            jacobians[: len(positions)] += of_forces[0][batch]
+            forcings[: len(positions), :, built_in:-3] = of_forces[1][batch]
         return jacobians[: len(positions)], forcings[: len(positions)]
 
     method, h = stormer(steps.PARTIALS_ORDER), stretch.direction * system.grid.step
@@ -144,7 +181,7 @@ def chained_partials(
     node_range: tuple[int, int],
     nodes: Ints,
 ) -> list[TrackPartials]:
-    """What the pipeline's tasks find between them, found in this process."""
+    """What the solver's tasks find between them, found in this process."""
     chained: list[TrackPartials] = []
     for track in integrate(system, values, (int(node_range[0]), int(node_range[1]))):
         local = across_stretch(system, values, columns, track, nodes)

@@ -1,50 +1,73 @@
-"""Relativity and tidal migration on the moons, as functions of position alone.
+"""Forces on the moons beyond the point masses and the planet's zonals.
 
-The multistep integrator has no velocities, so both take the form that they have on a nearly
-circular, nearly equatorial orbit.
+Any weak ForceModel can act on a moon as it would on a spacecraft. A force that is only a power of
+the distance can instead be a PowerLaws term, which the compiled loops apply at no extra cost.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.astro.units import CENTURY_S, LIGHT_KM_S
-from multiarc.dynamics.bodies import PPN_BETA, PPN_GAMMA
+from multiarc.dynamics.force_model import Acceleration, ForceModel, Points
 from multiarc.estimation.parameters import Values
 
-MIGRATION_UNIT = "cm/yr"
+# Velocities are the slopes of a polynomial through this many positions.
+VELOCITY_POINTS = 9
+_NODES = np.arange(VELOCITY_POINTS) - VELOCITY_POINTS // 2
+_POWERS = np.vander(_NODES, increasing=True)
+_SLOPES = (_POWERS[:, :-1] * np.arange(1, VELOCITY_POINTS)) @ np.linalg.inv(_POWERS)[1:]
 
 
 @dataclass(frozen=True)
-class WeakForces(HoldsArrays):
-    """The array `weak` of `equations`: `constant`, plus each parameter times its slope."""
+class PowerLaws(HoldsArrays):
+    """Arrays (moons, 3) of accelerations: outward as 1/r^2, outward as 1/r^3, and eastward.
+
+    They are `constant`, plus each parameter times its slope.
+    """
 
     constant: Floats
-    slopes: dict[str, Floats]
+    slopes: dict[str, Floats] = field(default_factory=dict)
 
     def at(self, values: Values) -> Floats:
         return sum((values[name] * slope for name, slope in self.slopes.items()), self.constant)
 
+    def __add__(self, other: "PowerLaws") -> "PowerLaws":
+        added = {name: self.slopes.get(name, 0) + slope for name, slope in other.slopes.items()}
+        return PowerLaws(self.constant + other.constant, self.slopes | added)
 
-def weak_forces(
-    states: Floats, gm: float, relativity: bool, migration_rates: Sequence[str | None]
-) -> WeakForces:
-    """For moons with these nominal planet-centred states, and the names of any migration rates.
 
-    Relativity is `GM^2 / c^2 * ((4 + 5 gamma) / (a r^2) - 2 (2 + 2 gamma - beta) / r^3)` outward.
-    The second term gives the post-Newtonian precession, and the first then restores the
-    post-Newtonian mean motion. An eastward push of `n / 2` times a rate raises `a` at that rate.
-    """
-    inverse_a = 2 / np.linalg.norm(states[:, :3], axis=1) - np.sum(states[:, 3:] ** 2, axis=1) / gm
-    sizes = relativity * (gm / LIGHT_KM_S) ** 2 * np.outer(np.ones(len(states)), [1.0, 1.0, 0.0])
-    sizes[:, 0] *= inverse_a
-    slopes: dict[str, Floats] = {}
-    if relativity:
-        slopes = {PPN_GAMMA: sizes * [5, -4, 0], PPN_BETA: sizes * [0, 2, 0]}
-    for moon, name in enumerate(migration_rates):
-        if name:
-            slopes[name] = np.zeros_like(sizes)
-            slopes[name][moon, 2] = np.sqrt(gm * inverse_a[moon] ** 3) / 2 * 1e-3 / CENTURY_S
-    return WeakForces(sizes * [4, -4, 0], slopes)
+@dataclass(frozen=True)
+class MoonForce:
+    """`model` acts on the integrated moon that is row `index` of the system's bodies."""
+
+    index: int
+    model: ForceModel
+
+
+def accelerations(
+    forces: Sequence[MoonForce],
+    values: Values,
+    origin: float,
+    seconds: Floats,
+    positions: Floats,
+    wanted: frozenset[str] = frozenset(),
+) -> list[Acceleration]:
+    """Of each force, along positions (times, bodies, 3) at evenly spaced times."""
+    velocities = _slopes(positions) / (seconds[1] - seconds[0])
+    found = []
+    for force in forces:
+        moon = (positions[:, force.index], velocities[:, force.index])
+        points = Points(origin, seconds, *moon, positions, velocities)
+        found.append(force.model.evaluate(points, values, wanted))
+    return found
+
+
+def _slopes(values: Floats) -> Floats:
+    middle = VELOCITY_POINTS // 2
+    first = np.tensordot(_SLOPES[:middle], values[:VELOCITY_POINTS], 1)
+    inner = sliding_window_view(values, VELOCITY_POINTS, axis=0) @ _SLOPES[middle]
+    last = np.tensordot(_SLOPES[middle + 1 :], values[-VELOCITY_POINTS:], 1)
+    return np.concatenate([first, inner, last])

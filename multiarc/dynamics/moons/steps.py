@@ -20,7 +20,7 @@ def accelerations_at(
     members: int,
     planet_follows: bool,
     zonals: In1,
-    weak: In2,
+    power_laws: In2,
     poles: In2,
     result: Out3,
 ) -> None:
@@ -34,7 +34,7 @@ def accelerations_at(
             members,
             planet_follows,
             zonals,
-            weak,
+            power_laws,
             poles[node],
             result[node],
         )
@@ -47,27 +47,31 @@ def step_orbits(
     members: int,
     planet_follows: bool,
     zonals: In1,
-    weak: In2,
+    power_laws: In2,
     poles: In2,
+    extra: In3,
     numerators: In1,
     unit: float,
+    first_node: int,
     difference: Out2,
     history: Out3,
+    lost: Out2,
 ) -> None:
-    """Fill in the moons and the planet after the first ORBIT_ORDER nodes.
+    """Fill in the moons and the planet from `first_node` on.
 
     `history[n % ORBIT_ORDER]` is the acceleration at node n, and `unit` is h^2 / denominator.
+    `extra` adds to the accelerations, unless it is empty. `lost` holds what rounding has dropped.
     """
     moving = len(difference)
     size = 3 * moving
     flat_history, flat_difference = history.reshape(ORBIT_ORDER, size), difference.reshape(size)
     flat = positions.reshape(len(positions), -1)
     weights, kick = np.empty(ORBIT_ORDER), np.empty(size)
-    lost_difference, lost_position = np.zeros(size), np.zeros(size)
+    lost_difference, lost_position = lost[0], lost[1]
     total = 0.0
     for j in range(ORBIT_ORDER):
         total += numerators[j]
-    for node in range(ORBIT_ORDER, len(positions)):
+    for node in range(first_node, len(positions)):
         newest = (node - 1) % ORBIT_ORDER
         for j in range(ORBIT_ORDER):
             weights[(node - 1 - j) % ORBIT_ORDER] = numerators[j]
@@ -97,10 +101,13 @@ def step_orbits(
             members,
             planet_follows,
             zonals,
-            weak,
+            power_laws,
             poles[node],
             history[node % ORBIT_ORDER],
         )
+        if len(extra):
+            for i in range(size):
+                flat_history[node % ORBIT_ORDER, i] += extra[node, i // 3, i % 3]
 
 
 @Kernel
@@ -110,7 +117,7 @@ def linearize_at(
     members: int,
     planet_follows: bool,
     zonals: In1,
-    weak: In2,
+    power_laws: In2,
     poles: In2,
     pole_partials: In3,
     jacobians: Out3,
@@ -119,8 +126,8 @@ def linearize_at(
     tide = np.empty((3, 3))
     for node in range(len(positions)):
         linearize(
-            positions[node], gm, jacobians.shape[1] // 3, members, planet_follows, zonals, weak,
-            poles[node], pole_partials[node], jacobians[node], forcings[node], tide,
+            positions[node], gm, jacobians.shape[1] // 3, members, planet_follows, zonals,
+            power_laws, poles[node], pole_partials[node], jacobians[node], forcings[node], tide,
         )  # fmt: skip
 
 

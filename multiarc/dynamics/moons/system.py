@@ -13,17 +13,12 @@ import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Grid, Table
-from multiarc.astro.time import format_span
 from multiarc.dynamics.bodies import Body, log_normalization, state_names
 from multiarc.dynamics.moons import steps
-from multiarc.dynamics.moons.perturbations import WeakForces
-from multiarc.dynamics.moons.stormer import stormer
-from multiarc.errors import PropagationError
+from multiarc.dynamics.moons.perturbations import MoonForce, PowerLaws
 from multiarc.estimation.parameters import Values
 
 STRETCH_NODES = 8192
-# The orbits take this many steps from one node of the grid to the next.
-SUBSTEPS = 2
 NODES_PER_ORBIT = 48
 _LONGEST_STEP_S = 3600.0
 
@@ -70,7 +65,8 @@ class System:
     barycenter_id: int
     grid: Grid
     tables: tuple[tuple[tuple[int, ...], Table], ...]
-    weak: WeakForces
+    power_laws: PowerLaws
+    forces: tuple[MoonForce, ...] = ()
 
     @property
     def planet_follows(self) -> bool:
@@ -84,6 +80,11 @@ class System:
     def moons(self) -> tuple[Body, ...]:
         """The integrated ones."""
         return self.bodies[1 : 1 + self.moving]
+
+    @property
+    def force_parameters(self) -> tuple[str, ...]:
+        names = (name for force in self.forces for name in force.model.parameter_names)
+        return tuple(dict.fromkeys(names))
 
     def gm(self, values: Values) -> Floats:
         return np.array([values[body.gm] for body in self.bodies])
@@ -107,7 +108,8 @@ class System:
         zonals = np.zeros(max(scales, default=1) + 1)
         for degree, (name, scale) in scales.items():
             zonals[degree] = values[name] * scale
-        return self.gm(values), self.members, self.planet_follows, zonals, self.weak.at(values)
+        power_laws = self.power_laws.at(values)
+        return self.gm(values), self.members, self.planet_follows, zonals, power_laws
 
     def poles(self, values: Values, et: Floats) -> Floats:
         rotation = self.bodies[0].rotation
@@ -151,62 +153,6 @@ def plan_stretches(first_node: int, last_node: int) -> list[list[Stretch]]:
             [Stretch(direction * s, direction, n) for s, n in zip(starts, lengths, strict=True)]
         )
     return [chain for chain in chains if chain]
-
-
-def integrate_stretch(
-    system: System, values: Values, stretch: Stretch, previous: Track | None
-) -> Track:
-    """Carry the moons across a stretch, from the end of the previous one or from the epoch."""
-    states = previous.end_states if previous else system.epoch_states(values)
-    h = stretch.direction * system.grid.step / SUBSTEPS
-    origin = system.grid.origin + stretch.first * system.grid.step
-    seconds = h * np.arange(SUBSTEPS * stretch.length + 1)
-    positions = system.tabulated_positions(origin, seconds)
-    poles, constants = system.poles(values, origin + seconds), system.constants(values)
-    method, moons = stormer(steps.ORBIT_ORDER), slice(1, 1 + system.moving)
-
-    def accelerate(trial: Floats) -> Floats:
-        positions[: method.order, moons] = trial
-        result = np.empty_like(trial)
-        steps.accelerations_at(positions[: method.order], *constants, poles, result)
-        return result
-
-    first, _, difference = method.start(states[:, :3], states[:, 3:], h, accelerate)
-    history = accelerate(first)
-    unit = h * h / method.denominator
-    steps.step_orbits(positions, *constants, poles, method.numerators, unit, difference, history)
-    newest_first = history[(len(seconds) - 1 - np.arange(method.order)) % method.order]
-    end = np.hstack([positions[-1, moons], method.velocity(difference, newest_first, h)])
-    track = Track(stretch, positions[::SUBSTEPS], end)
-    _require_resolved(system, track)
-    return track
-
-
-def _require_resolved(system: System, track: Track) -> None:
-    """Stop if a moon turns so far in one step that the fixed step cannot follow it."""
-    # A stride that is prime meets every phase of an orbit.
-    moons = track.positions[:, 1 : 1 + system.moving]
-    moves, moons = moons[:0:-7] - moons[-2::-7], moons[:0:-7]
-    turns = np.einsum("nmi,nmi->nm", moves, moves) / np.einsum("nmi,nmi->nm", moons, moons)
-    limit = 1.3 * 2 * np.pi / NODES_PER_ORBIT
-    too_fast = ~(turns <= limit**2)
-    if too_fast.any():
-        moon = system.moons[np.argwhere(too_fast)[0, 1]]
-        span = np.sort(system.grid.times(track.stretch.nodes[[0, -1]]))
-        raise PropagationError(
-            f"{moon.name} moves too fast for steps of {system.grid.step:g} s within "
-            f"{format_span(*span)}; check its state and all GMs, or shorten system.step"
-        )
-
-
-def integrate(system: System, values: Values, node_range: tuple[int, int]) -> list[Track]:
-    """Every stretch of a range of nodes, in this process."""
-    tracks: list[Track] = []
-    for chain in plan_stretches(*node_range) if system.moving else []:
-        for stretch in chain:
-            previous = tracks[-1] if stretch.first else None
-            tracks.append(integrate_stretch(system, values, stretch, previous))
-    return tracks
 
 
 def body_table(system: System, tracks: Sequence[Track], body: int) -> Table:

@@ -9,7 +9,7 @@ from multiarc.arrays import Floats, HoldsArrays
 from multiarc.astro.frames import to_rtn, unit
 from multiarc.astro.table import Table
 from multiarc.astro.vectors import cross
-from multiarc.dynamics.forces.base import Points
+from multiarc.dynamics.force_model import Points
 
 
 class Attitude(Protocol):

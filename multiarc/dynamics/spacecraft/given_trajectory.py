@@ -1,4 +1,4 @@
-"""A trajectory that is given, not flown, in the same form as one that is."""
+"""A trajectory that is given, not propagated, in the same form as one that is."""
 
 from collections.abc import Callable
 

@@ -78,9 +78,9 @@ def lay_panels(
                     square = 0.0
                     for i in range(3):
                         square += (at[node, 3 * body + i] - position[i]) ** 2
-                    pull = gm[body] / (square * math.sqrt(square))
+                    strength = gm[body] / (square * math.sqrt(square))
                     for i in range(3):
-                        guess[node, i] += pull * (at[node, 3 * body + i] - position[i])
+                        guess[node, i] += strength * (at[node, 3 * body + i] - position[i])
         for i in range(3):
             gain = bend = 0.0
             for j in range(NODES):

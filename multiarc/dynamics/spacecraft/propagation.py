@@ -15,10 +15,10 @@ from multiarc.arrays import Bools, Floats
 from multiarc.astro.table import Table
 from multiarc.astro.time import format_time
 from multiarc.dynamics.bodies import Body, state_names
-from multiarc.dynamics.forces.base import Acceleration, Force, Points
+from multiarc.dynamics.force_model import Acceleration, ForceModel, Points
 from multiarc.dynamics.spacecraft import collocation
 from multiarc.dynamics.spacecraft.collocation import NODES, Panels, solve_linear
-from multiarc.dynamics.spacecraft.events import Event, Impulse, Jump
+from multiarc.dynamics.spacecraft.events import Event, Jump
 from multiarc.dynamics.spacecraft.mesh import lay_panels
 from multiarc.dynamics.spacecraft.switches import crossings, switching
 from multiarc.errors import PropagationError
@@ -46,7 +46,7 @@ class Release:
     """
 
     carrier: str
-    impulse: Impulse
+    impulse: Event
     mass_ratio: float
 
 
@@ -57,7 +57,7 @@ class Spacecraft:
     The state parameters of `owner` hold at `epoch`, after any impulse there. They are relative to
     the system's body number `center`, or to the barycentre if that is None. One with a `release`
     has no such parameters, and its epoch is that release. With a `floor`, a body's number and a
-    radius, the flight ends a little below that radius.
+    radius, the trajectory ends a little below that radius. The first force is the point masses.
     """
 
     name: str
@@ -68,14 +68,14 @@ class Spacecraft:
     stop: float
     epoch: float
     center: int | None
-    forces: tuple[Force, ...]
+    forces: tuple[ForceModel, ...]
     events: tuple[Event, ...] = ()
     release: Release | None = None
     floor: tuple[int, float] | None = None
 
     @property
     def parameter_names(self) -> set[str]:
-        models: tuple[Force | Event, ...] = (*self.forces, *self.events)
+        models: tuple[ForceModel | Event, ...] = (*self.forces, *self.events)
         return {*state_names(self.owner), *(n for m in models for n in m.parameter_names)}
 
 
@@ -144,7 +144,7 @@ def _leg(
     # The state at an impulse is the one after it, so going back crosses one at the epoch.
     timed = [(event.time(values), event) for event in craft.events]
     timed = [pair for pair in timed if (pair[0] > time) == (direction > 0)]
-    fineness, flown = _FINENESS, 0
+    fineness, panel_count = _FINENESS, 0
     while time != end and not _below_floor(craft, around, np.array([time]), state[None], 1.0)[0]:
         jumps: tuple[Jump, ...] = ()
         if now := [event for at, event in timed if at == time]:
@@ -160,9 +160,13 @@ def _leg(
             fineness *= 0.6
         else:
             yield dataclasses.replace(piece, jumps=jumps)
-            time, state, flown = piece.reached, piece.end, flown + len(piece.panels.times)
+            time, state, panel_count = (
+                piece.reached,
+                piece.end,
+                panel_count + len(piece.panels.times),
+            )
             fineness = min(_FINENESS, fineness / 0.6)
-        if fineness < _FINEST or flown > _MOST_PANELS:
+        if fineness < _FINEST or panel_count > _MOST_PANELS:
             when = format_time(craft.origin + time)
             raise PropagationError(f"{craft.name} cannot be integrated accurately past {when} TDB")
 

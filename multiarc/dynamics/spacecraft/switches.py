@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from multiarc.arrays import Floats
-from multiarc.dynamics.forces.base import Force, Points, Switching
+from multiarc.dynamics.force_model import ForceModel, Points, Switching
 from multiarc.dynamics.spacecraft.collocation import NODES, TO_CHEBYSHEV
 
 # No node lies this near a panel's edge, so the force acts as if it switched at the edge.
@@ -17,11 +17,11 @@ _SHARES = np.linspace(0, 1, 65)
 _AT_SAMPLES = chebyshev.chebvander(_SAMPLES, NODES - 1)
 
 
-def switching(forces: Sequence[Force]) -> list[Switching]:
+def switching(forces: Sequence[ForceModel]) -> list[Switching]:
     return [cast(Switching, force) for force in forces if hasattr(force, "switches")]
 
 
-def crossings(forces: Sequence[Force], edges: Floats, points: Points) -> list[float]:
+def crossings(forces: Sequence[ForceModel], edges: Floats, points: Points) -> list[float]:
     """Those that lie inside the panels between `edges`, whose nodes are `points`."""
     switches = [force.switches(points) for force in switching(forces)]
     if not switches:

@@ -1,8 +1,8 @@
 """What every reader of positions and states returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Bools, Floats, Ints
 from multiarc.astro.time import Times
 
 
@@ -31,3 +31,20 @@ class StateTable:
 
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_word} {self.lines[row]}"
+
+
+@dataclass(frozen=True)
+class StateSamples:
+    """States (n, 6) of one target, in order of time. What is not known is NaN."""
+
+    target: str
+    center: str
+    frame: str
+    times: Times
+    values: Floats
+    sigmas: Floats
+
+    def __getitem__(self, rows: Ints | Bools) -> "StateSamples":
+        return replace(
+            self, times=self.times[rows], values=self.values[rows], sigmas=self.sigmas[rows]
+        )

@@ -1,0 +1,1 @@
+"""What a feature must provide, and what it is handed."""

@@ -1,0 +1,124 @@
+"""Finds the files that a run names, and the built-in ones."""
+
+import functools
+import glob
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from multiarc.errors import InputError, located, suggestion
+
+if TYPE_CHECKING:
+    from multiarc.astro.spk import Ephemerides
+
+_PACKAGE = Path(__file__).parent.parent
+_BUILT_IN = "builtin:"
+# The checksum of the planets' SPK would be most of a small run's set-up, each time.
+_LEAST_REMEMBERED_BYTES = 10_000_000
+T = TypeVar("T")
+
+
+def examples() -> dict[str, Path]:
+    """The built-in run files that can be solved, by name."""
+    return {path.stem: path for path in sorted(_PACKAGE.glob("*/runs/*.toml"))}
+
+
+def bases() -> dict[str, Path]:
+    """The built-in run files that others can extend, by name."""
+    return {path.stem: path for path in sorted(_PACKAGE.glob("*/*.toml"))} | examples()
+
+
+def download_lists() -> list[Path]:
+    return sorted(_PACKAGE.glob("*/downloads.csv"))
+
+
+class InputFiles:
+    """Resolves names against the data folder, and remembers every file that it handed out."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._used: dict[Path, None] = {}
+        self._contents: dict[tuple[Any, ...], Any] = {}
+
+    def find(self, patterns: Sequence[str]) -> list[Path]:
+        """The files in the order given. The matches of one wildcard come in order of name."""
+        return [self.use(path) for pattern in patterns for path in self._matches(pattern)]
+
+    def find_one(self, pattern: str) -> Path:
+        found = self.find([pattern])
+        if len(found) > 1:
+            raise InputError(f"'{pattern}' matches {len(found)} files, but must be one")
+        return found[0]
+
+    def use(self, path: Path) -> Path:
+        if not path.is_file():
+            raise InputError(f"the file {path} is missing")
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        self._used[path] = None
+        return path
+
+    def read_once(self, reader: Callable[..., T], *arguments: Any) -> T:
+        """For a file that many arcs share."""
+        key = (reader, *arguments)
+        if key not in self._contents:
+            self._contents[key] = reader(*arguments)
+        return cast(T, self._contents[key])
+
+    def checksums(self) -> dict[str, str]:
+        """SHA-256 of each file."""
+        return {str(path): _checksum(path) for path in self._used}
+
+    def _matches(self, pattern: str) -> list[Path]:
+        if pattern.startswith(_BUILT_IN):
+            tables = {_BUILT_IN + path.name: path for path in _PACKAGE.glob("*/*.csv")}
+            if pattern not in tables:
+                raise InputError(f"there is no table '{pattern}'{suggestion(pattern, tables)}")
+            return [tables[pattern]]
+        literal = self.folder / Path(pattern).expanduser()
+        if literal.is_file():
+            return [literal]
+        # Path.glob refuses absolute patterns.
+        found = glob.glob(str(Path(pattern).expanduser()), root_dir=self.folder)  # noqa: PTH207
+        if not found:
+            raise InputError(
+                f"the file {literal} is missing (--data sets where paths start, and "
+                "`multiarc fetch` gets an example's files)"
+            )
+        return [self.folder / name for name in sorted(found)]
+
+
+def _checksum(path: Path) -> str:
+    status = path.stat()
+    if status.st_size < _LEAST_REMEMBERED_BYTES:
+        return _sha256.__wrapped__(path)
+    return _sha256(path.resolve(), status.st_ino, status.st_size, status.st_ctime_ns)
+
+
+@functools.cache
+def _sha256(path: Path, *version: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def open_kernels(patterns: Sequence[str], files: InputFiles, key: str) -> Iterator["Ephemerides"]:
+    """Open SPK files and the SPKs that meta-kernels list."""
+    from multiarc.astro.spk import is_spk, open_ephemerides
+    from multiarc.formats.meta_kernel import read_meta_kernel
+
+    paths = []
+    with located(key):
+        for path in files.find(patterns):
+            if is_spk(path) or path.suffix.lower() == ".bsp":
+                paths.append(path)
+                continue
+            listed = read_meta_kernel(path)
+            with located(path):
+                paths += [files.use(p) for p in listed if p.suffix.lower() == ".bsp"]
+    with open_ephemerides(paths) as ephemerides:
+        yield ephemerides

@@ -1,0 +1,1 @@
+"""One module or small package for each force. None imports another."""

@@ -1,0 +1,1 @@
+"""Atmospheres, the drag in them, and their fitted density profiles."""

@@ -1,0 +1,150 @@
+"""An unknown acceleration that is constant within each of a series of batches."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from multiarc.arrays import Floats
+from multiarc.astro.units import positive_quantity, quantity
+from multiarc.context.arcs import ArcPlan
+from multiarc.context.features import ForceFeature
+from multiarc.context.key_types import Axes, Section, Text, Texts
+from multiarc.context.setups import NamedSection, SpacecraftSetup, sigmas_on_three_axes
+from multiarc.dynamics.force_model import Acceleration, Points
+from multiarc.dynamics.spacecraft.attitude import INERTIAL, Attitude
+from multiarc.errors import InputError, located
+from multiarc.estimation.parameters import Correlation, Parameter, Values, correlation_root
+
+UNIT = "km/s2"
+_MOST_BATCHES = 1000
+
+
+@dataclass(frozen=True)
+class StochasticAcceleration:
+    """Batch k lasts from `starts[k]` to `stops[k]`, in seconds from the arc's origin.
+
+    Batches ascend and may leave gaps. Their parameters are `<name>.<k>.x`, `.y` and `.z`,
+    on the axes of `attitude`.
+    """
+
+    name: str
+    starts: tuple[float, ...]
+    stops: tuple[float, ...]
+    attitude: Attitude = INERTIAL
+
+    @property
+    def label(self) -> str:
+        return self.name.rpartition(".")[2]
+
+    @functools.cached_property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{k}.{axis}" for k in range(len(self.starts)) for axis in "xyz")
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return self.starts + self.stops
+
+    def parameters(self, sigmas: Floats) -> list[Parameter]:
+        """Solved, with a prior of zero and `sigmas` (batches, 3)."""
+        pairs = zip(self.parameter_names, sigmas.ravel(), strict=True)
+        return [Parameter(name, UNIT, 0.0, float(s), "solve", (self.name,)) for name, s in pairs]
+
+    def correlation(self, time_constant_s: float, estimate_scale: bool) -> Correlation:
+        """exp(-dt / tau) between the batches' middles, on each axis. A tau of 0 is white noise."""
+        middles = np.add(self.starts, self.stops) / 2
+        apart = np.abs(np.subtract.outer(middles, middles))
+        between = np.exp(-apart / time_constant_s) if time_constant_s else np.eye(len(middles))
+        root = np.kron(correlation_root(self.name, between), np.eye(3))
+        return Correlation(self.name, self.parameter_names, root, True, estimate_scale)
+
+    def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
+        names = self.parameter_names
+        batch = np.searchsorted(self.starts, points.seconds, "right") - 1
+        batch[points.seconds >= np.take(self.stops, batch)] = -1
+        result = Acceleration(np.zeros_like(points.position))
+        if batch.max() < 0:
+            return result
+        axes = self.attitude.axes(points)
+        for number in np.unique(batch[batch >= 0]).tolist():
+            own = axes * (batch == number)[:, None, None]
+            for axis, name in enumerate(names[3 * number : 3 * number + 3]):
+                result.value += values[name] * own[:, axis]
+                result.by_parameter[name] = own[:, axis]
+        return result
+
+
+class BatchesSection(Section):
+    start: Text | None = None
+    stop: Text | None = None
+    length: Text | None = None
+    sigma: Texts = []
+
+
+class StochasticSection(NamedSection):
+    sigma: Texts = []
+    axes: Axes = "J2000"
+    correlation_time: Text = "0 s"
+    estimate_scale: bool = False
+    batches: Annotated[list[BatchesSection], Field(min_length=1)] = [BatchesSection()]
+
+
+class StochasticKeys(Section):
+    stochastic: dict[str, StochasticSection] = {}
+
+
+class Stochastic(ForceFeature):
+    keys = {"propagation": StochasticKeys}
+
+    def on_spacecraft(self, craft: SpacecraftSetup) -> None:
+        craft.add_each("stochastic", StochasticKeys.of(craft.plan.section).stochastic, _add_process)
+
+
+def _add_process(craft: SpacecraftSetup, name: str, section: StochasticSection) -> None:
+    starts, stops, sigmas = _batches(craft.plan, section)
+    with located("correlation_time"):
+        time_constant = quantity(section.correlation_time, "s")
+        if time_constant < 0:
+            raise InputError("must not be negative")
+    attitude = craft.attitudes.during(starts[0], stops[-1], section.axes)
+    force = StochasticAcceleration(name, tuple(starts), tuple(stops), attitude)
+    craft.parameters += force.parameters(sigmas)
+    craft.correlations.append(force.correlation(time_constant, section.estimate_scale))
+    craft.forces.append(force)
+
+
+def _batches(plan: ArcPlan, section: StochasticSection) -> tuple[list[float], list[float], Floats]:
+    """When each starts and stops, and its three sigmas."""
+    starts: list[float] = []
+    stops: list[float] = []
+    sigmas: list[list[float]] = []
+    reached = -math.inf
+    for number, part in enumerate(section.batches, 1):
+        with located(f"entry {number} of batches"):
+            start = plan.seconds(part.start) if part.start else max(reached, plan.start)
+            stop = plan.seconds(part.stop) if part.stop else max(plan.stop, start)
+            if start < reached or (stop <= start and part.start and part.stop):
+                raise InputError(
+                    "must run forward, and start where the previous one stops or later"
+                )
+            sigma = part.sigma or section.sigma
+            if not sigma:
+                raise InputError("the key 'sigma' is missing")
+            # One schedule can serve arcs of any length, as it is cut to each.
+            reached, start, stop = stop, max(start, plan.start), min(stop, plan.stop)
+            if stop <= start:
+                continue
+            length = positive_quantity(part.length, "s") if part.length else stop - start
+            count = max(math.ceil((stop - start) / length - 1e-6), 1)
+            if len(starts) + count > _MOST_BATCHES:
+                raise InputError(f"gives more than {_MOST_BATCHES} batches in one arc")
+            edges = [start + k * length for k in range(count)]
+            starts += edges
+            stops += [*edges[1:], stop]
+            sigmas += [sigmas_on_three_axes(sigma, UNIT)] * count
+    if not starts:
+        raise InputError("no batch falls inside the arc")
+    return starts, stops, np.array(sigmas)

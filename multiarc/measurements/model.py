@@ -1,0 +1,127 @@
+"""What a measurement model must provide, and a series of observations that share one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from multiarc.arrays import Bools, Floats, HoldsArrays
+from multiarc.dynamics.geometry import Geometry
+from multiarc.estimation.arc import Weighting
+from multiarc.estimation.parameters import Values
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A type of data. Its numbers times `scale` are in `unit`, in which users see them.
+
+    `counts_records` is false if it is a second reading of the same records, or a constraint.
+    """
+
+    name: str
+    components: tuple[str, ...]
+    unit: str
+    scale: float
+    counts_records: bool = True
+
+
+class Prediction(NamedTuple):
+    """Computed values (n, components), their partials (n, components, columns), and what each
+    named correction adds to the values. Observations that are `missed` have no value.
+
+    `sigma` replaces the stated one where it depends on the geometry. `stretch` multiplies the
+    residuals and partials, as cos(latitude) does for a longitude.
+    """
+
+    values: Floats
+    partials: Floats
+    corrections: Mapping[str, Floats] = {}
+    missed: Bools | None = None
+    sigma: Floats | None = None
+    stretch: Floats | float = 1.0
+
+    def biased(
+        self, names: Sequence[str], scale: float, geometry: Geometry, values: Values
+    ) -> "Prediction":
+        """Add these parameters, times `scale`, to every value."""
+        for name in names:
+            self.values[:] += scale * values[name]
+            if name in geometry.columns:
+                self.partials[..., geometry.columns[name]] = scale
+        return self
+
+
+class MeasurementModel:
+    """A subclass is a frozen dataclass that sets `observable` and defines `predict`."""
+
+    observable: Observable
+    # False if the model can work from states that come with the data.
+    needs_trajectory: ClassVar[bool] = True
+    # A constraint holds at every data cut-off, and may give `start_values`.
+    is_constraint: ClassVar[bool] = False
+    # How the summary accounts for a scheduled observation that is not `visible`.
+    hidden_because: ClassVar[str] = "occulted"
+    # Whether a file holds the values modulo the series' modulus.
+    wraps: ClassVar[bool] = False
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The parameters that it reads itself, apart from those that move the bodies."""
+        return ()
+
+    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> Prediction:
+        raise NotImplementedError
+
+    def start_values(self, seconds: Floats, geometry: Geometry) -> dict[str, float]:
+        """First guesses of a constraint's global parameters, from the arc's trajectory."""
+        return {}
+
+    def stored_columns(
+        self, seconds: Floats, geometry: Geometry, values: Values
+    ) -> dict[str, tuple[str, Floats]]:
+        """Extra arrays (rows, k) for the store, each with the name of its second dimension."""
+        return {}
+
+    def aimed(self, seconds: Floats, geometry: Geometry) -> Self:
+        """In a simulation: the model with whatever the true trajectory must first decide."""
+        return self
+
+    def visible(self, seconds: Floats, geometry: Geometry, predicted: Prediction) -> Bools:
+        """In a simulation: which of the scheduled observations can be made."""
+        return np.ones(len(seconds), bool) if predicted.missed is None else ~predicted.missed
+
+    def only(self, rows: Bools) -> Self:
+        """For some of its observations. A model that holds an array for each must define this."""
+        return self
+
+
+@dataclass(frozen=True)
+class Series(HoldsArrays):
+    """Observations in one arc that share a model and a variance component.
+
+    `source` names the data set. `seconds` count from the arc's origin. `observed` and `sigma` are
+    (n, components). Values that differ by a multiple of `modulus` are the same. The first entry
+    of `description`, such as a pass's name, tells the series from its siblings.
+    """
+
+    source: str
+    target: str
+    model: MeasurementModel
+    seconds: Floats
+    observed: Floats
+    sigma: Floats
+    weighting: Weighting
+    modulus: float | None = None
+    description: Mapping[str, str | float] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        kind = f"{self.source}: {self.target} {self.model.observable.name}"
+        return f"{kind} {next(iter(self.description.values()))}" if self.description else kind
+
+    def residuals(self, computed: Floats) -> Floats:
+        difference = self.observed - computed
+        if self.modulus is None:
+            return difference
+        return difference - self.modulus * (difference / self.modulus).round()

@@ -1,0 +1,1 @@
+"""Optical navigation: moons, stars and probes in a spacecraft's pictures."""

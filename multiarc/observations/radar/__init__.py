@@ -1,0 +1,1 @@
+"""Radar altimetry, and landmarks in radar images."""

@@ -1,0 +1,1 @@
+"""Positions and velocities, as an ephemeris or a trajectory gives them."""

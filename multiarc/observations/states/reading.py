@@ -1,0 +1,186 @@
+"""Reads one [data] table's files, and settles what they describe."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from multiarc.arrays import first_true
+from multiarc.astro.frames import canonical_frame
+from multiarc.astro.time import Times, canonical_scale, format_time
+from multiarc.astro.units import positive_quantity
+from multiarc.context.files import InputFiles
+from multiarc.context.key_types import Names, Text
+from multiarc.context.keys import DataSetSection
+from multiarc.context.names import ObjectNames
+from multiarc.context.records import RecordCounts, records
+from multiarc.errors import InputError, located
+from multiarc.formats.states.csv import read_csv_states
+from multiarc.formats.states.horizons import read_horizons
+from multiarc.formats.states.oem import read_oem
+from multiarc.formats.states.table import StateSamples, StateTable
+from multiarc.formats.states.xyzv import read_xyzv
+
+_READERS: dict[str, Callable[[Path, str | None], list[StateTable]]] = {
+    "csv": read_csv_states,
+    "horizons": read_horizons,
+    "oem": read_oem,
+    "xyzv": read_xyzv,
+}
+_SUFFIXES = {
+    ".bsp": "spk",
+    ".tm": "spk",
+    ".csv": "csv",
+    ".tsv": "csv",
+    ".oem": "oem",
+    ".xyzv": "xyzv",
+}
+# Rounding may undo the printing of a time, but must not move it.
+_MOST_ROUNDING_S = 1e-3
+
+
+class DataSection(DataSetSection):
+    type: Literal["position", "state"]
+    format: Literal["spk", "oem", "csv", "xyzv", "horizons", "simulated"] | None = None
+    target: Names = []
+    center: str | None = None
+    frame: str | None = None
+    time_scale: str | None = None
+    round_times_to: Text | None = None
+    every: Text | None = None
+    arc: str | None = None
+    sigma: Text | None = None
+    velocity_sigma: Text | None = None
+
+
+def format_of(section: DataSection) -> str:
+    if section.format:
+        return section.format
+    suffixes = (Path(name.lower().removesuffix(".gz")).suffix for name in section.files)
+    found = {_SUFFIXES.get(suffix, "") for suffix in suffixes}
+    if len(found) != 1 or "" in found:
+        raise InputError("the file names do not tell the format; add the key 'format'")
+    return found.pop()
+
+
+def read_samples(
+    section: DataSection, objects: ObjectNames, files: InputFiles, counts: RecordCounts
+) -> Iterator[StateSamples]:
+    """One StateSamples for each target."""
+    if not section.files:
+        raise InputError("the key 'files' is missing")
+    if section.every:
+        raise InputError("'every' applies only to the formats spk and simulated")
+    scale = canonical_scale(section.time_scale) if section.time_scale else None
+    reader = _READERS[format_of(section)]
+    by_target: dict[str, list[StateTable]] = {}
+    for path in files.find(section.files):
+        tables = reader(path, scale)
+        for table in tables:
+            counts.add_file(table)
+            counts.notes += table.notes
+            with located(path):
+                target = _target(table, tables, section, objects, counts)
+                if target is None:
+                    counts.unused["of another target"] += len(table.times)
+                    continue
+                if section.type == "state" and table.values.shape[1] < 6:
+                    raise InputError('has no velocities; use type = "position"')
+                center = _agreed("center", table.center, section.center, objects.center)
+                frame = _agreed("frame", table.frame, section.frame, canonical_frame)
+            if (row := first_true(np.count_nonzero(table.values[:, :3], axis=1) == 0)) is not None:
+                raise InputError(f"{table.place(row)}: a position of zero; is it a fill value?")
+            table = dataclasses.replace(_rounded(table, section), center=center, frame=frame)
+            by_target.setdefault(target, []).append(table)
+    for target, tables in by_target.items():
+        yield _joined(target, tables, section, counts)
+
+
+def _target(
+    table: StateTable,
+    siblings: list[StateTable],
+    section: DataSection,
+    objects: ObjectNames,
+    counts: RecordCounts,
+) -> str | None:
+    wanted = [objects.target(name) for name in section.target]
+    if table.target and (objects.find(table.target) or not wanted):
+        target = objects.target(table.target)
+        return target if target in wanted or not wanted else None
+    if (
+        len({sibling.target for sibling in siblings}) > 1
+        or (table.target or "").lower() in objects.left_out
+    ):
+        return None
+    if len(wanted) != 1:
+        raise InputError("the file does not name a known target, so 'target' must name one")
+    if table.target:
+        counts.notes.append(f"{Path(table.source).name}: '{table.target}' is taken as {wanted[0]}")
+    return wanted[0]
+
+
+def _agreed(
+    key: str, in_file: str | None, in_run: str | None, resolve: Callable[[str], str]
+) -> str:
+    names = {resolve(written) for written in (in_file, in_run) if written}
+    if not names:
+        raise InputError(f"the file does not state its {key}; add the key '{key}'")
+    if len(names) > 1:
+        raise InputError(f"the file's {key} is '{in_file}', but the run file says '{in_run}'")
+    return names.pop()
+
+
+def _rounded(table: StateTable, section: DataSection) -> StateTable:
+    if section.round_times_to is None:
+        return table
+    with located("round_times_to"):
+        step = positive_quantity(section.round_times_to, "s")
+        if step > 1:
+            raise InputError("must be at most 1 s")
+    fraction = np.round(table.times.fraction / step) * step
+    moved = np.abs(fraction - table.times.fraction)
+    if (row := first_true(moved > _MOST_ROUNDING_S)) is not None:
+        raise InputError(
+            f"{table.place(row)}: round_times_to would move this time by {moved[row]:.3f} s"
+        )
+    return dataclasses.replace(table, times=Times(table.times.whole, fraction))
+
+
+def _joined(
+    target: str, tables: list[StateTable], section: DataSection, counts: RecordCounts
+) -> StateSamples:
+    """The rows to use, in order of time."""
+    first = tables[0]
+    for table in tables:
+        if (table.center, table.frame) != (first.center, first.frame):
+            raise InputError(
+                f"{table.source} gives {target} from {table.center} in {table.frame}, but "
+                f"{first.source} from {first.center} in {first.frame}; give each its own [data]"
+            )
+    owner = np.repeat(np.arange(len(tables)), [len(table.times) for table in tables])
+    row = np.concatenate([np.arange(len(table.times)) for table in tables])
+    numbers = np.full((len(owner), 12), np.nan)
+    for index, table in enumerate(tables):
+        width = table.values.shape[1]
+        numbers[owner == index, :width] = table.values
+        if table.sigmas is not None:
+            numbers[owner == index, 6 : 6 + width] = table.sigmas
+    times = Times.joined([table.times for table in tables])
+    order = np.argsort(times.et, kind="stable")
+    if format_of(section) == "oem":
+        # Where a segment starts with a new state, that replaces the last one of the segment before.
+        before, after = order[:-1], order[1:]
+        at_join = (times.et[before] == times.et[after]) & (row[after] == 0)
+        differs = np.any(np.nan_to_num(numbers[before]) != np.nan_to_num(numbers[after]), axis=1)
+        is_kept = np.append(~(at_join & differs), True)[: len(order)]
+        order = order[counts.keep(is_kept, "superseded by the next segment")]
+
+    def place(sample: int) -> str:
+        own = order[sample]
+        return f"{tables[owner[own]].place(row[own])} ({format_time(times.et[own])} TDB)"
+
+    rows = order[records(section, counts, times.et[order], values=numbers[order], place=place)]
+    center, frame = str(first.center), str(first.frame)
+    return StateSamples(target, center, frame, times[rows], numbers[rows, :6], numbers[rows, 6:])

@@ -1,0 +1,1 @@
+"""Doppler and range from ground stations."""

@@ -1,0 +1,1 @@
+"""Very long baseline interferometry, and delta-DOR."""

@@ -1,1 +1,0 @@
-"""From a run file to a stored solution, on dask."""

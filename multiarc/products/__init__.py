@@ -1,0 +1,1 @@
+"""One module or small package for each thing that is made from a solution. None imports another."""

@@ -1,0 +1,1 @@
+"""Closest approaches and their B-planes."""

@@ -1,0 +1,94 @@
+"""Has every data set add its series to the arcs, and checks what they add up to."""
+
+import itertools
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from multiarc.astro.time import format_span
+from multiarc.context.build_context import ArcData, BuildContext
+from multiarc.context.keys import Run
+from multiarc.context.records import RecordCounts
+from multiarc.errors import InputError
+from multiarc.runfile.registry import features
+
+
+def require_one_kind_of_data(run: Run) -> None:
+    for data_set in features().data_sets:
+        for label, section in data_set.tables(run).items():
+            key, is_scheduled = f"{data_set.name}.{label}", data_set.is_scheduled(section)
+            if is_scheduled and run.simulation is None:
+                raise InputError(f"{key}: names no files, so it needs [simulation]")
+            if not is_scheduled and run.simulation is not None:
+                raise InputError(f"{key}: with [simulation], no data may be real")
+
+
+def add_observations(context: BuildContext) -> None:
+    """Afterwards `context.plans` holds only the arcs that are to be built."""
+    keys = _table_keys(context.run)
+    context.counts.update((label, RecordCounts()) for label in keys)
+    context.data.update((plan.name, ArcData()) for plan in context.plans)
+    for force in features().forces:
+        force.before_data(context)
+    for data_set in features().data_sets:
+        data_set.add_all(context)
+    for plan in context.plans:
+        models = [series.model for series in context.data[plan.name].series]
+        if plan.section.orbit == "data" and any(model.needs_trajectory for model in models):
+            raise InputError(f'arc {plan.name}: with orbit = "data", it can have only radar data')
+    if context.errors:
+        # The arcs can show other mistakes, if their first states do not come from the data.
+        context.plans = [
+            p for p in context.plans if p.flyby or p.section.state not in (None, ["data"])
+        ]
+        context.data = {plan.name: context.data[plan.name] for plan in context.plans}
+        return
+    _keep_arcs_with_data(context)
+    if not context.errors:
+        for label, counts in context.counts.items():
+            with context.errors.noted(keys[label]):
+                counts.require_use()
+    _require_no_shared_records(context)
+    for constraint in features().constraints:
+        constraint.add_all(context)
+    for name, count in Counter(name.lower() for name in context.data).items():
+        if count > 1:
+            raise InputError(f"two arcs are named '{name}', apart from letter case")
+
+
+def _table_keys(run: Run) -> dict[str, str]:
+    """Each data set's dotted key, by its label."""
+    keys: dict[str, str] = {}
+    for data_set in features().data_sets:
+        for label in data_set.tables(run):
+            if label in keys:
+                raise InputError(f"{keys[label]}: another data set has the same name")
+            keys[label] = f"{data_set.name}.{label}"
+    if not keys:
+        raise InputError("there is no data set, such as a [data] or [tracking] table")
+    return keys
+
+
+def _keep_arcs_with_data(context: BuildContext) -> None:
+    flybys = context.run.flybys
+    for plan in context.plans:
+        if context.data[plan.name].series or context.data[plan.name].exports:
+            continue
+        del context.data[plan.name]
+        if not (plan.flyby and flybys and flybys.only_with_data):
+            cause = f"no usable observation of {plan.spacecraft} falls in {format_span(*plan.span)}"
+            context.errors.add("", f"arc {plan.name} has no data: {cause}")
+    context.plans = [plan for plan in context.plans if plan.name in context.data]
+
+
+def _require_no_shared_records(context: BuildContext) -> None:
+    """The same value at the same time in two data sets would count twice."""
+    groups = [[(tie.name, tie.et, tie.observed) for tie in context.ties]]
+    groups += [[(s.source, s.seconds, s.observed) for s in d.series] for d in context.data.values()]
+    for group in groups:
+        by_source = defaultdict(list)
+        for source, times, observed in group:
+            by_source[source].append((times + 1j * observed[:, 0])[np.isfinite(observed[:, 0])])
+        for (first, here), (second, there) in itertools.combinations(by_source.items(), 2):
+            if count := len(np.intersect1d(np.concatenate(here), np.concatenate(there))):
+                raise InputError(f"the data sets {first} and {second} share {count} records")

@@ -1,0 +1,150 @@
+"""A stored solution, as labelled arrays."""
+
+from __future__ import annotations
+
+import functools
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from multiarc.errors import InputError, suggestion
+from multiarc.store.groups import (
+    Group,
+    arc_path,
+    landmark_path,
+)
+from multiarc.store.result import StoredResult
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Solution:
+    """The result in an output folder. Arrays are read when they are asked for."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self._stored = StoredResult(self.folder)
+        self.summary: dict[str, Any] = self._stored.summary
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @functools.cached_property
+    def parameters(self) -> xr.Dataset:
+        """The solved global parameters, with their covariance."""
+        dataset = _dataset(self._stored.group("parameters"))
+        return dataset.assign(
+            correlation=dataset.covariance / np.outer(dataset.sigma, dataset.sigma)
+        )
+
+    @functools.cached_property
+    def orbits(self) -> xr.Dataset:
+        """The change and covariance of the moons' positions along the whole span."""
+        return _dataset(self._stored.group("orbits"))
+
+    @functools.cached_property
+    def atmospheres(self) -> xr.Dataset:
+        """Each density profile against altitude, with its uncertainty."""
+        return _dataset(self._stored.group("atmospheres"))
+
+    def landmarks(self, name: str) -> xr.Dataset:
+        """One data set's landmarks, with their sigmas and mismatches, and its sightings."""
+        if name not in self.summary["landmarks"]:
+            raise InputError(
+                f"there are no landmarks '{name}'{suggestion(name, self.summary['landmarks'])}"
+            )
+        return _dataset(self._stored.group(landmark_path(name))).assign_coords(axis=list("xyz"))
+
+    def residuals(self, arc: str) -> xr.Dataset:
+        """One arc's residuals, a row for each component of each observation."""
+        path = self._path(arc)
+        by_row = self._stored.names_along(path, "row")
+        return _labelled(self._stored.group(path, [name for name in by_row if name != "partials"]))
+
+    def arc(self, name: str) -> xr.Dataset:
+        """Everything stored for one arc: residuals, partials, factor, states and STMs."""
+        dataset = _labelled(self._stored.group(self._path(name)))
+        dataset.coords["parameter"] = dataset.attrs["parameters"]
+        for name, root in (("value_sigma", "covariance_root"), ("consider_sigma", "consider_root")):
+            if root in dataset:
+                dataset[name] = ("parameter", np.linalg.norm(dataset[root].values, axis=1))
+        rows = dataset.covariance_root.values[: dataset.attrs["solved_count"]]
+        rows = np.pad(
+            rows / np.linalg.norm(rows, axis=1)[:, None], ((0, len(rows.T) - len(rows)), (0, 0))
+        )
+        dataset["correlation"] = (("parameter", "other"), rows @ rows.T)
+        dataset.coords["other"] = dataset.attrs["parameters"]
+        if "sensitivity" in dataset:
+            dataset.coords["considered"] = dataset.attrs["considered"]
+        if "state" in dataset:
+            crafts = dataset.attrs["spacecraft"]
+            names = np.repeat([c["name"] for c in crafts], [c["nodes"] for c in crafts])
+            dataset.coords["spacecraft"] = ("node", names)
+            dataset = dataset.assign_coords(
+                axis=[*"xyz", "vx", "vy", "vz"], force=dataset.attrs["forces"]
+            )
+        return dataset
+
+    def forces(self, arc: str) -> xr.DataArray:
+        """The size of each force on the arc's spacecraft, in km/s2, against `seconds`."""
+        if not self.summary["arcs"][self._known(arc)]["peak_accelerations_km_s2"]:
+            raise InputError(f"the arc '{arc}' has no spacecraft")
+        group = self._stored.group(self._path(arc), ["node_seconds", "acceleration"])
+        labels = {"force": group.attributes["forces"], "seconds": group.arrays["node_seconds"]}
+        return _dataset(group)["acceleration"].assign_coords(labels)
+
+    def normal_equations(self, arc: str) -> xr.Dataset:
+        """The arc's weighted `matrix` and `vector`, its local priors included."""
+        group = self._stored.group(self._path(arc), ["factor"])
+        factor, names = group.arrays["factor"][1], group.attributes["parameters"]
+        names = names[: group.attributes["solved_count"]]
+        product = factor.T @ factor
+        arrays: dict[str, Any] = {key: ((key,), np.array(names)) for key in ("parameter", "other")}
+        arrays["matrix"] = ("parameter", "other"), product[:-1, :-1]
+        arrays["vector"] = ("parameter",), product[:-1, -1]
+        return _dataset(Group(arrays))
+
+    def _path(self, arc: str) -> str:
+        return arc_path(self._known(arc))
+
+    def _known(self, arc: str) -> str:
+        if arc not in self.summary["arcs"]:
+            raise InputError(f"there is no arc '{arc}'{suggestion(arc, self.summary['arcs'])}")
+        return arc
+
+    def __repr__(self) -> str:
+        words = ["simulated"] if self.summary["simulated"] else []
+        words += [
+            "converged" if self.converged else "NOT converged",
+            f"{len(self.summary['arcs'])} arcs",
+        ]
+        return f"<multiarc.Solution in {self.folder}: {', '.join(words)}>"
+
+
+def _dataset(group: Group) -> xr.Dataset:
+    import xarray as xr
+
+    arrays = {
+        name: (dimensions, np.array(data.tolist(), dtype=str) if data.dtype.kind in "OT" else data)
+        for name, (dimensions, data) in group.arrays.items()
+    }
+    return xr.Dataset(arrays, attrs=group.attributes)
+
+
+def _labelled(group: Group) -> xr.Dataset:
+    """Spread what the store says once for each series over its rows."""
+    dataset, series = _dataset(group), group.attributes["series"]
+    sizes = np.array([one["rows"][1] - one["rows"][0] for one in series], dtype=np.int64)
+    for key in ("data", "target", "type", "unit"):
+        dataset.coords[key] = ("row", np.repeat([one[key] for one in series], sizes))
+    components = [np.resize(one["components"], n) for one, n in zip(series, sizes, strict=True)]
+    dataset.coords["component"] = ("row", np.concatenate([np.array([], str), *components]))
+    dataset["sigma_scale"] = ("row", np.repeat([one["sigma_scale"] for one in series], sizes))
+    dataset["rejected"] = ("row", dataset["robust_weight"].values == 0)
+    if "footprint" in dataset:
+        dataset.coords["angle"] = ["latitude", "longitude"]
+    return dataset

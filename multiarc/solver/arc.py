@@ -1,0 +1,174 @@
+"""An arc: its dynamics, its observations and its own parameters, and their linearisation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multiarc.arrays import Bools, Floats, Ints
+from multiarc.dynamics.arc_dynamics import ArcDynamics
+from multiarc.dynamics.geometry import Geometry
+from multiarc.dynamics.moons.partials import TrackPartials, window
+from multiarc.dynamics.moons.system import System
+from multiarc.errors import PropagationError
+from multiarc.estimation.arc import LinearArc, RowGroup, Weighting
+from multiarc.estimation.parameter_set import ParameterSet
+from multiarc.estimation.parameters import Values
+from multiarc.measurements.model import Series
+from multiarc.solver.arc_fit import ArcFit, ArcLinearization
+from multiarc.solver.block import Export, ExportedStates, GlobalValues
+
+
+class Moons(NamedTuple):
+    """The system at some global values, with the stretches of its orbits that an arc needs."""
+
+    system: System
+    globals: GlobalValues
+    stretches: Sequence[TrackPartials]
+
+
+@dataclass(frozen=True)
+class Arc:
+    """Times inside an arc are seconds from the ET `origin`, a whole second.
+
+    `nodes` are the system's nodes that it needs. `exports` are by tie, and `requests` by product.
+    `globals_used` maps the solved global parameters that it depends on to their columns in the
+    reduction, and `globals_considered` the considered ones to their places among those. The last
+    of its solved locals may be `exposed`: a tie depends on them, so they too have columns in the
+    reduction, before all the globals.
+    """
+
+    name: str
+    origin: float
+    nodes: Ints
+    dynamics: ArcDynamics
+    series: tuple[Series, ...]
+    locals: ParameterSet
+    exports: Mapping[str, Export] = field(default_factory=dict)
+    requests: Mapping[str, Any] = field(default_factory=dict)
+    exposed: dict[str, int] = field(default_factory=dict)
+    globals_used: dict[str, int] = field(default_factory=dict)
+    globals_considered: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def considered(self) -> tuple[str, ...]:
+        return (*self.globals_considered, *self.locals.considered)
+
+    @property
+    def private(self) -> tuple[str, ...]:
+        return self.locals.solved[: len(self.locals.solved) - len(self.exposed)]
+
+    @property
+    def shared_columns(self) -> Ints:
+        return np.array([*self.exposed.values(), *self.globals_used.values()], dtype=np.int64)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.locals.solved, *self.globals_used, *self.considered)
+
+    def geometry(self, moons: Moons, local_values: Values) -> Geometry:
+        """Propagate the arc, with the partials by its columns."""
+        system, shared, stretches = moons
+        nearby = window(system, shared.values, shared.system_columns, stretches, self.nodes)
+        values = {**shared.values, **local_values}
+        try:
+            return self.dynamics.geometry(self.origin, system, nearby, values, self.columns)
+        except PropagationError as error:
+            raise PropagationError(f"arc {self.name}: {error}") from None
+
+    def start_values(self, moons: Moons, local_values: Values) -> dict[str, float]:
+        """The global values at which this arc would meet its constraints."""
+        geometry, values = self.geometry(moons, local_values), {}
+        for series in self.series:
+            values.update(series.model.start_values(series.seconds, geometry))
+        return values
+
+    def linearize(self, previous: ArcFit | None, moons: Moons) -> ArcLinearization:
+        """Back-substitute the last step, then find the residuals and partials at the new values."""
+        local_values = self._back_substituted(previous, moons.globals)
+        geometry, values = (
+            self.geometry(moons, local_values),
+            {**moons.globals.values, **local_values},
+        )
+        rows, sigmas, correction_sizes = _Rows(len(self.columns)), [], []
+        for series in self.series:
+            predicted = series.model.predict(series.seconds, geometry, values)
+            sigmas.append(series.sigma if predicted.sigma is None else predicted.sigma)
+            residuals = series.residuals(predicted.values)[:, :, None]
+            whitened = np.concatenate([predicted.partials, residuals], axis=2)
+            whitened *= (predicted.stretch / sigmas[-1])[:, :, None]
+            et = -np.inf if series.model.is_constraint else self.origin + series.seconds
+            rows.add(series.label, whitened, series.weighting, et, missed=predicted.missed)
+            correction_sizes.append(
+                {name: float(np.sqrt(np.mean(v**2))) for name, v in predicted.corrections.items()}
+            )
+        event_times = {p.name: p.time for p in self.locals.parameters if p.time is not None}
+        for prior in self.locals.priors:
+            whitened = prior.rows(geometry.columns, local_values)[:, None]
+            event_et = np.array([event_times.get(name, -np.inf) for name in prior.names])
+            rows.add(prior.label, whitened, Weighting(prior.estimate_scale), event_et=event_et)
+        return ArcLinearization(
+            name=self.name,
+            values=local_values,
+            linear=self._linear_problem(rows),
+            considered=self.considered,
+            et=np.concatenate(rows.et),
+            event_et=np.concatenate(rows.event_et),
+            sigmas=sigmas,
+            correction_sizes=correction_sizes,
+            exports={n: self._exported(one, geometry, values) for n, one in self.exports.items()},
+        )
+
+    def _back_substituted(self, previous: ArcFit | None, shared: GlobalValues) -> dict[str, float]:
+        if previous is None or shared.change is None:
+            return self.locals.start
+        private = previous.factor.local_change(shared.change)
+        change = np.append(private, shared.change[list(self.exposed.values())])
+        return self.locals.stepped(previous.values, shared.damping * change)
+
+    def _linear_problem(self, rows: "_Rows") -> LinearArc:
+        stacked, count = np.concatenate(rows.whitened), len(self.columns) - len(self.considered)
+        solved = stacked[:, [*range(count), -1]] if self.considered else stacked
+        if not np.all(np.abs(solved) < 1e100):
+            raise PropagationError(
+                f"arc {self.name}: a residual or partial is not finite, or its sigma is absurdly "
+                "small"
+            )
+        considered = stacked[:, count:-1]
+        return LinearArc(solved, tuple(rows.groups), self.private, self.shared_columns, considered)
+
+    def _exported(self, export: Export, geometry: Geometry, values: Values) -> ExportedStates:
+        states, partials = export.states(geometry, values)
+        by_shared = partials[..., len(self.private) :]
+        return ExportedStates(states, by_shared, self.shared_columns, self.considered)
+
+
+class _Rows:
+    """Stacks whitened [partials, residual], one group for each series or prior."""
+
+    def __init__(self, column_count: int) -> None:
+        self.whitened: list[Floats] = [np.zeros((0, column_count + 1))]
+        self.groups: list[RowGroup] = []
+        self.et: list[Floats] = [np.zeros(0)]
+        self.event_et: list[Floats] = [np.zeros(0)]
+
+    def add(
+        self,
+        label: str,
+        whitened: Floats,
+        weighting: Weighting,
+        et: Floats | float = -np.inf,
+        event_et: Floats | float = -np.inf,
+        missed: Bools | None = None,
+    ) -> None:
+        """`whitened` is (observations, components, columns + 1)."""
+        top, (count, width) = self.groups[-1].rows.stop if self.groups else 0, whitened.shape[:2]
+        if missed is not None:
+            whitened[missed] = 0.0
+        self.groups.append(
+            RowGroup(label, slice(top, top + count * width), width, weighting, missed)
+        )
+        self.whitened.append(whitened.reshape(count * width, -1))
+        self.et.append(np.repeat(np.broadcast_to(et, count), width))
+        self.event_et.append(np.repeat(np.broadcast_to(event_et, count), width))

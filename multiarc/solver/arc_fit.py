@@ -1,0 +1,81 @@
+"""An arc's linearisation, and its weighted and factored form."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats, HoldsArrays
+from multiarc.errors import located
+from multiarc.estimation import consider
+from multiarc.estimation.arc import ArcFactor, LinearArc, Weights, factorize
+from multiarc.estimation.factor import Step
+from multiarc.estimation.reweighting import reweight, weight_change
+from multiarc.progress import FitStatistics
+from multiarc.solver.block import ALL_DATA, DataCutoff, ExportedStates, Totals
+
+# A weight that makes a prior's sigma negligible.
+_CERTAIN = 1e10
+
+
+@dataclass(frozen=True)
+class ArcFit(HoldsArrays):
+    """`prefit` holds the whitened residuals of the first linearisation."""
+
+    values: dict[str, float]
+    weights: Weights
+    factor: ArcFactor
+    prefit: Floats
+    totals: Totals
+
+
+@dataclass(frozen=True)
+class ArcLinearization(HoldsArrays):
+    """An arc evaluated at its local `values`."""
+
+    name: str
+    values: dict[str, float]
+    linear: LinearArc
+    considered: tuple[str, ...]
+    # When each row was observed. A prior was always known.
+    et: Floats
+    # For the prior of an event's parameter, when that event is.
+    event_et: Floats
+    # For each series: its sigmas, and the rms of each named correction.
+    sigmas: list[Floats]
+    correction_sizes: list[dict[str, float]]
+    exports: dict[str, ExportedStates]
+
+    def exported_to(self, tie: str) -> ExportedStates:
+        return self.exports[tie]
+
+    def factor(
+        self, previous: ArcFit | None, step: Step | None, cutoff: DataCutoff = ALL_DATA
+    ) -> ArcFit:
+        linear = self.linear
+        old = previous.weights if previous else Weights.as_stated(linear)
+        new = reweight(linear, old, step) if step else old
+        if cutoff != ALL_DATA:
+            is_held = cutoff.holds_later_events & (self.event_et > cutoff.et)
+            robust = new.robust * (self.et <= cutoff.et) * np.where(is_held, _CERTAIN, 1)
+            new = Weights(new.scale, robust)
+        with located(f"arc {self.name}"):
+            factor = factorize(linear, new)
+        groups = linear.groups
+        rejected = sum(int(np.sum(new.robust[g.rows][:: g.width] == 0)) for g in groups)
+        missed = sum(g.width * int(g.missed.sum()) for g in groups if g.missed is not None)
+        rows = int(np.count_nonzero(new.robust)) - missed
+        totals = Totals(
+            factor=factor.shared,
+            cost=factor.cost,
+            rows=rows,
+            longest_local_step=factor.local_length,
+            weight_change=weight_change(linear, old, new),
+            statistics={self.name: FitStatistics(math.sqrt(factor.cost / max(rows, 1)), rejected)},
+        )
+        prefit = previous.prefit if previous else linear.rows[:, -1].copy()
+        return ArcFit(self.values, new, factor, prefit, totals)
+
+    def global_sensitivity(self, fit: ArcFit, step: Step) -> dict[str, Floats]:
+        columns = consider.global_sensitivity(self.linear, fit.weights, step).T
+        return dict(zip(self.considered, columns, strict=True))

@@ -1,0 +1,184 @@
+"""Damped Gauss-Newton iteration, with re-weighting. docs/estimator.md states its rules."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.errors import MultiarcError, PropagationError, as_bad_input
+from multiarc.estimation.factor import Factor, Step, merge, solve
+from multiarc.progress import Iteration
+from multiarc.solver.block import GlobalValues
+from multiarc.solver.problem import Problem
+from multiarc.solver.task_graphs import Evaluation, Reduction, TaskGraphs
+
+# A rise of the cost by less than this is within its numerical noise, and means nothing.
+_COST_SLACK = 1.0
+_LEAST_DAMPING = 1 / 64
+_MOST_DETOURS = 2
+_WEIGHTS_SETTLED = 0.02
+_MOST_SWEEPS = 15
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Point:
+    """An evaluation under one weighting, and the Gauss-Newton step from it."""
+
+    evaluation: Evaluation
+    reduction: Reduction
+    factor: Factor
+    step: Step
+    cost: float
+    rows: int
+
+    @property
+    def step_length(self) -> float:
+        return max(self.step.length, self.reduction.totals.longest_local_step)
+
+    @property
+    def predicted_cost(self) -> float:
+        return float(self.factor.rows[-1, -1] ** 2)
+
+    @property
+    def weighted_rms(self) -> float:
+        return math.sqrt(self.cost / max(self.rows, 1))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The last point accepted. `stopped_because` is None if it converged."""
+
+    point: Point
+    history: list[Iteration]
+    stopped_because: str | None = None
+    weights_settled: bool = True
+
+
+class _Stopped(Exception):
+    """The iteration ends without converging, for this reason."""
+
+
+def iterate(graphs: TaskGraphs) -> Outcome:
+    problem, steps = graphs.problem, _Steps(graphs)
+    point, tolerance = steps.first_point(), problem.estimator.tolerance
+    if problem.covariance_only:
+        return Outcome(point, [])
+    rounds, settled, is_linear = 0, False, False
+    while True:
+        action, frozen = "step", settled or rounds == _MOST_ROUNDS
+        # Residuals say nothing about the noise until the linear model can be trusted.
+        if not frozen and (is_linear or point.step_length < tolerance):
+            point, sweeps = steps.reweighted(point)
+            rounds, settled = rounds + 1, sweeps == 0
+            frozen, action = settled, "weights frozen, step" if settled else "re-weighted, step"
+        if frozen and point.step_length < tolerance:
+            steps.record(point, "converged")
+            return Outcome(point, steps.history, None, settled)
+        if len(steps.history) + 1 >= problem.estimator.max_iterations:
+            steps.record(point, "stopped")
+            return Outcome(point, steps.history, steps.at_limit, settled)
+        steps.record(point, action)
+        try:
+            point, is_linear = steps.better_point(point)
+        except _Stopped as reason:
+            return Outcome(point, steps.history, str(reason), settled)
+
+
+class _Steps:
+    """The moves that the iteration can make, and its history."""
+
+    def __init__(self, graphs: TaskGraphs) -> None:
+        self.graphs, self.problem, self.progress = graphs, graphs.problem, graphs.progress
+        self.history: list[Iteration] = []
+        limit = self.problem.estimator.max_iterations
+        self.at_limit = f"the limit of {limit} iterations was reached"
+
+    def first_point(self) -> Point:
+        self.progress.stage("Iteration 1", len(self.problem.arcs))
+        start = self.problem.globals.start
+        try:
+            values = start | self.graphs.start_values(start)
+            shared = GlobalValues(values, self.problem.system_columns)
+            return solved_point(self.problem, *self.graphs.evaluate(shared, None))
+        except PropagationError as error:
+            raise as_bad_input("with the starting values", error) from None
+
+    def better_point(self, point: Point) -> tuple[Point, bool]:
+        """The next point with no higher cost, and whether the linear model foresaw that cost."""
+        settings, damping, origin, detours = self.problem.estimator, 1.0, point, 0
+        while True:
+            self.progress.stage(f"Iteration {len(self.history) + 1}", len(self.problem.arcs))
+            self.graphs.delete_all_but(*((p.evaluation, p.reduction) for p in (point, origin)))
+            trial, failure = None, MultiarcError("cost rose")
+            try:
+                trial = self._stepped(origin, 1.0 if detours else damping)
+            except PropagationError as error:
+                failure = error
+            if trial and trial.cost <= point.cost + _COST_SLACK:
+                return trial, trial.cost < 2 * origin.predicted_cost + trial.rows
+            # In a narrow, curved valley a long step lands on the side, and the next comes down.
+            promising = trial and trial.predicted_cost < point.cost and detours < _MOST_DETOURS
+            if trial and promising and (not detours or trial.cost < origin.cost):
+                origin, detours = trial, detours + 1
+                self.record(trial, f"{failure}, step")
+            else:
+                damping, origin, detours = damping / 2, point, 0
+                self.record(trial, f"{failure}, step halved")
+            if damping < _LEAST_DAMPING:
+                if settings.skip_failed_arcs and failure._failed_arcs:
+                    raise failure
+                raise _Stopped(f"no step lowers the cost ({failure})")
+            if len(self.history) >= settings.max_iterations:
+                raise _Stopped(self.at_limit)
+
+    def reweighted(self, point: Point) -> tuple[Point, int]:
+        """Alternate weights and solutions on the same partials. Also counts the sweeps needed."""
+        self.progress.stage(f"Iteration {len(self.history) + 1}: weights")
+        for sweep in range(_MOST_SWEEPS):
+            reduction = self.graphs.reweight(point.evaluation, point.reduction, point.step)
+            change = reduction.totals.weight_change
+            if sweep == 0 and change < _WEIGHTS_SETTLED:
+                return point, 0
+            point = solved_point(self.problem, point.evaluation, reduction)
+            if change < _WEIGHTS_SETTLED / 2:
+                break
+        return point, sweep + 1
+
+    def record(self, point: Point | None, action: str) -> None:
+        """There is no point if a trial could not be propagated."""
+        number = len(self.history) + 1
+        if point is None:
+            record = Iteration(number, None, None, None, action, {}, {})
+        else:
+            statistics, values = point.reduction.totals.statistics, point.evaluation.values
+            root = point.step.covariance_root[len(self.problem.exposed) :]
+            sigmas = zip(self.problem.globals.solved, np.linalg.norm(root, axis=1), strict=True)
+            record = Iteration(
+                number=number,
+                weighted_rms=point.weighted_rms,
+                step_length=point.step_length,
+                rejected=sum(block.rejected for block in statistics.values()),
+                action=action,
+                statistics=statistics,
+                estimates={name: (values[name], float(sigma)) for name, sigma in sigmas},
+            )
+        self.history.append(record)
+        self.progress.iteration(record)
+
+    def _stepped(self, point: Point, damping: float) -> Point:
+        problem, change = self.problem, point.step.change
+        of_globals = damping * change[len(problem.exposed) :]
+        values = problem.globals.stepped(point.evaluation.values, of_globals)
+        shared = GlobalValues(values, problem.system_columns, change, damping)
+        return solved_point(problem, *self.graphs.evaluate(shared, point.reduction))
+
+
+def solved_point(problem: Problem, evaluation: Evaluation, reduction: Reduction) -> Point:
+    """Add the global priors to the merged blocks, and solve."""
+    prior = problem.globals.prior_factor(evaluation.values, len(problem.exposed))
+    totals = reduction.totals
+    factor = merge([totals.factor, prior])
+    step = solve(factor, (*problem.exposed, *problem.globals.solved))
+    cost = totals.cost + float(np.sum(prior.rows[:, -1] ** 2))
+    return Point(evaluation, reduction, factor, step, cost, totals.rows + len(prior.rows))

@@ -1,0 +1,223 @@
+"""The task graphs of an iteration: the moons, the blocks, and the reduction."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from operator import getitem
+from typing import Any
+
+import numpy as np
+
+from multiarc.dynamics.moons.integration import integrate_stretch
+from multiarc.dynamics.moons.partials import TrackPartials, across_stretch, chain
+from multiarc.dynamics.moons.system import Track, plan_stretches
+from multiarc.estimation.factor import Step
+from multiarc.estimation.parameters import Values
+from multiarc.execution.executor import Result
+from multiarc.execution.graph import Graph, Workspace
+from multiarc.solver.arc import Arc, Moons
+from multiarc.solver.block import (
+    ALL_DATA,
+    DataCutoff,
+    Fit,
+    GlobalValues,
+    Linearization,
+    Totals,
+    call,
+    factor_each,
+    linearize_and_factor,
+    total,
+)
+from multiarc.solver.problem import Problem
+from multiarc.solver.simulation import simulate_arc
+from multiarc.store.scratch import Checkpoint
+
+# The tree depends on this and the order of the arcs alone, never on the workers.
+_FAN_IN = 16
+_GROUP_SIZE = 200_000
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    """The moons at one set of global values: each stretch's orbits, and their partials."""
+
+    globals: GlobalValues
+    tracks: list[Checkpoint[Track]]
+    partials: list[Checkpoint[TrackPartials]]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The moons and every block at one set of values. The arcs come first, then the ties."""
+
+    ephemeris: Ephemeris
+    blocks: list[Checkpoint[Linearization]]
+
+    @property
+    def values(self) -> Values:
+        return self.ephemeris.globals.values
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """One weighting of an evaluation: each block's fit, and their totals."""
+
+    fits: list[Checkpoint[Fit]]
+    totals: Totals
+
+
+class TaskGraphs:
+    """Holds a problem in the checkpoints that its tasks read.
+
+    `start` is the ephemeris of the first evaluation, and `truth` that of a simulation.
+    """
+
+    def __init__(self, problem: Problem, workspace: Workspace) -> None:
+        self.problem, self.progress, self.graph = problem, workspace.progress, workspace.graph
+        self._workspace, inputs = workspace, workspace.graph()
+        self.system = inputs.share(problem.system)
+        self.arcs = [inputs.share(arc) for arc in problem.arcs]
+        self.ties = [inputs.share(tie) for tie in problem.ties]
+        inputs.run()
+        self.start: Ephemeris | None = None
+        self.truth: Ephemeris | None = None
+        self._arc_numbers = {arc.name: number for number, arc in enumerate(problem.arcs)}
+        chains = plan_stretches(*problem.node_range) if problem.system.moving else []
+        self._stretches = [stretch for stretches in chains for stretch in stretches]
+        in_arcs = [arc.nodes for arc in problem.arcs]
+        wanted = np.unique(np.concatenate([problem.product_nodes, *in_arcs]))
+        self._kept_nodes = [stretch.nodes[stretch.offsets(wanted)] for stretch in self._stretches]
+        self._stretches_of_arc = [
+            [i for i, stretch in enumerate(self._stretches) if len(stretch.offsets(nodes))]
+            for nodes in in_arcs
+        ]
+
+    def moons_for(self, arc: int, shared: Any, partials: Sequence[Any]) -> Moons:
+        """As a task's argument, of checkpoints or results, with only the stretches of this arc."""
+        system: Any = self.system
+        return Moons(system, shared, [partials[i] for i in self._stretches_of_arc[arc]])
+
+    def evaluate(
+        self, shared: GlobalValues, previous: Reduction | None
+    ) -> tuple[Evaluation, Reduction]:
+        """Linearise every block, and reduce them with the weights that they had."""
+        graph, problem = self.graph(), self.problem
+        common, last_fits = graph.share(shared), iter(previous.fits if previous else ())
+        tracks, partials = self._add_moons(graph, shared)
+        pairs = []
+        for number, arc in enumerate(problem.arcs):
+            moons = self.moons_for(number, common, partials)
+            inputs = (self.arcs[number], next(last_fits, None), moons)
+            pairs.append(graph.keep_each(2, "arc", arc.name, linearize_and_factor, *inputs))
+        for tie, stored in zip(problem.ties, self.ties, strict=True):
+            exported = []
+            for name in tie.arcs:
+                source = (pairs[self._arc_numbers[name]][0], "exported_to", tie.name)
+                exported.append(graph.add("export", f"{tie.name}: {name}", call, *source))
+            of_tie = (stored, next(last_fits, None), exported)
+            pairs.append(graph.keep_each(2, "tie", tie.name, linearize_and_factor, *of_tie))
+        blocks, fits = zip(*pairs, strict=True)
+        found = graph.run(fits, [_add_tree(graph, fits)], blocks, tracks, partials)
+        ephemeris = Ephemeris(shared, found[3], found[4])
+        self.start = self.start or ephemeris
+        return Evaluation(ephemeris, found[2]), Reduction(found[0], found[1][0])
+
+    def reweight(
+        self,
+        evaluation: Evaluation,
+        previous: Reduction,
+        step: Step | None,
+        cutoff: DataCutoff = ALL_DATA,
+    ) -> Reduction:
+        """Reduce the same partials again, as `Linearization.factor` describes."""
+        graph, problem = self.graph(), self.problem
+        common = step and graph.share(step)
+        fits: list[Result] = []
+        for group in _quick_groups(problem.arcs):
+            arcs = problem.arcs[group]
+            label = "..".join(dict.fromkeys([arcs[0].name, arcs[-1].name]))
+            inputs = (evaluation.blocks[group], previous.fits[group], common, cutoff)
+            fits += graph.keep_each(len(arcs), "reweight", label, factor_each, *inputs)
+        for number, tie in enumerate(problem.ties, len(problem.arcs)):
+            of_tie = (evaluation.blocks[number], "factor", previous.fits[number], common, cutoff)
+            fits.append(graph.keep("tie", tie.name, call, *of_tie))
+        fitted, (totals,) = graph.run(fits, [_add_tree(graph, fits)])
+        return Reduction(fitted, totals)
+
+    def simulate(self, values: Values, seed: int | None) -> None:
+        """Replace all observations with simulated ones, which without a seed have no noise."""
+        graph, problem, truth = self.graph(), self.problem, GlobalValues(values)
+        tracks, partials = self._add_moons(graph, truth)
+        arcs, exports, ties = [], {}, []
+        for number, arc in enumerate(problem.arcs):
+            inputs = (self.arcs[number], self.moons_for(number, truth, partials), seed)
+            both = graph.keep_each(2, "simulate", arc.name, simulate_arc, *inputs)
+            arcs.append(both[0])
+            exports[arc.name] = both[1]
+        for tie, stored in zip(problem.ties, self.ties, strict=True):
+            states = [
+                graph.add("export", f"{tie.name}: {name}", getitem, exports[name], tie.name)
+                for name in tie.arcs
+            ]
+            ties.append(graph.keep("tie", tie.name, call, stored, "simulated", states, seed))
+        self.arcs, self.ties, *moons = graph.run(arcs, ties, tracks, partials)
+        self.truth = Ephemeris(truth, moons[0], moons[1])
+
+    def start_values(self, values: Values, true: bool = False) -> dict[str, float]:
+        """The globals of the arcs' constraints: first guesses, or a simulation's `true` ones."""
+        constrained = [
+            (number, arc)
+            for number, arc in enumerate(self.problem.arcs)
+            if any(series.model.is_constraint for series in arc.series)
+        ]
+        if not constrained:
+            return {}
+        graph, shared, tasks = self.graph(), GlobalValues(values), []
+        partials = self._add_moons(graph, shared)[1]
+        for number, arc in constrained:
+            local_values = arc.locals.truth if true and arc.locals.truth else arc.locals.start
+            inputs = (self.arcs[number], self.moons_for(number, shared, partials), local_values)
+            tasks.append(graph.add("start", arc.name, Arc.start_values, *inputs))
+        return {name: value for own in graph.run(tasks)[0] for name, value in own.items()}
+
+    def delete_all_but(self, *needed: tuple[Evaluation, Reduction]) -> None:
+        """Frees the disk of superseded iterations."""
+        files: list[Checkpoint[Any]] = [self.system, *self.arcs, *self.ties]
+        if self.start:
+            files += self.start.tracks
+        for ephemeris in filter(None, [self.truth, *(one.ephemeris for one, _ in needed)]):
+            files += [*ephemeris.tracks, *ephemeris.partials]
+        for evaluation, reduction in needed:
+            files += [*evaluation.blocks, *reduction.fits]
+        self._workspace.delete_all_but(files)
+
+    def _add_moons(self, graph: Graph, shared: GlobalValues) -> tuple[list[Result], list[Result]]:
+        system, values, columns = self.system, shared.values, shared.system_columns
+        tracks: list[Result] = []
+        partials: list[Result] = []
+        for stretch, nodes in zip(self._stretches, self._kept_nodes, strict=True):
+            track, link = (tracks[-1], partials[-1]) if stretch.first else (None, None)
+            label = f"{stretch.first}{stretch.direction:+}"
+            track = graph.keep("orbits", label, integrate_stretch, system, values, stretch, track)
+            inputs = (system, values, columns, track, np.sort(nodes))
+            local = graph.keep("variations", label, across_stretch, *inputs)
+            tracks.append(track)
+            partials.append(graph.keep("chain", label, chain, system, columns, local, link))
+        return tracks, partials
+
+
+def _quick_groups(arcs: Sequence[Arc]) -> Iterator[slice]:
+    """Runs of arcs that take about ten milliseconds to factor."""
+    first = size = 0
+    for last, arc in enumerate(arcs, 1):
+        size += (100 + sum(series.sigma.size for series in arc.series)) * len(arc.columns)
+        if size > _GROUP_SIZE or last == len(arcs):
+            yield slice(first, last)
+            first, size = last, 0
+
+
+def _add_tree(graph: Graph, parts: Sequence[Result], level: int = 0) -> Result:
+    merged = [
+        graph.add("merge", f"{level}.{first}", total, list(parts[first : first + _FAN_IN]))
+        for first in range(0, len(parts), _FAN_IN)
+    ]
+    return merged[0] if len(merged) == 1 else _add_tree(graph, merged, level + 1)

@@ -1,0 +1,53 @@
+"""A finished result in its output folder, for reading."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from multiarc.errors import MultiarcError
+from multiarc.store.groups import (
+    STORE_NAME,
+    Group,
+    arc_path,
+    array_dimensions,
+    read_group,
+    read_header,
+    stamp,
+)
+
+
+class StoredResult:
+    """Refuses to read once another run has replaced the result."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._store = folder, folder / STORE_NAME
+        self._stamp = stamp(self._store)
+        self.header = read_header(self._store)
+        self.summary: dict[str, Any] = self.header["summary"]
+
+    @property
+    def label(self) -> str:
+        """For the end of a figure's title."""
+        return " (simulated)" if self.summary["simulated"] else ""
+
+    def group(self, path: str, names: Sequence[str] | None = None) -> Group:
+        """The whole group, or only some of its arrays."""
+        self._require_unchanged()
+        group = read_group(self._store, path, names)
+        self._require_unchanged()
+        return group
+
+    def arc(self, name: str, names: Sequence[str] | None = None) -> Group:
+        return self.group(arc_path(name), names)
+
+    def names_along(self, path: str, dimension: str) -> list[str]:
+        """A group's arrays whose first dimension is this one."""
+        self._require_unchanged()
+        found = array_dimensions(self._store, path).items()
+        return [name for name, dimensions in found if dimensions[:1] == [dimension]]
+
+    def _require_unchanged(self) -> None:
+        if stamp(self._store) != self._stamp:
+            raise MultiarcError(
+                f"{self.folder} no longer holds this solution; give each run its own output folder"
+            )

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+import spiceypy
+from support import SMALL_RUN, arc_geometry, problem_from
+
+
+def test_the_ephemeris_holds_the_solution_for_plain_spice(small_solution, tmp_path):
+    problem = problem_from(SMALL_RUN, tmp_path)
+    arc, stored = problem.arcs[2], small_solution.arc("T89")
+    geometry = arc_geometry(
+        problem, arc, problem.globals.start | stored.value.to_series().to_dict()
+    )
+    seconds = np.linspace(-14400, 14400, 193)
+    with spiceypy.KernelPool([str(small_solution.folder / "ephemeris.bsp")]):
+        for name, body in [("cassini", -82), ("titan", 606), ("rhea", 605), ("saturn", 699)]:
+            read = [spiceypy.spkgeo(body, arc.origin + s, "J2000", 6)[0] for s in seconds]
+            error = np.abs(read - geometry.states(name, seconds))
+            assert error[:, :3].max() < (1e-9 if body < 0 else 3e-6), name
+            assert error[:, 3:].max() < 3e-10, name
+        at_epoch = spiceypy.spkgeo(606, problem.system.grid.origin, "J2000", 6)[0]
+    fitted = small_solution.parameters.value.sel(parameter=["titan.x", "titan.y", "titan.z"])
+    assert at_epoch[:3] == pytest.approx(fitted.values, abs=1e-7)
+
+
+def test_the_orbits_covariance_starts_from_the_epoch_states(solve_text):
+    # Over a span this short the orbit is surveyed at every node, and so at the epoch too.
+    shorter = {"flybys.select": "T89", "data.astrometry.start": "2013-02-10T00:00:00 TDB"}
+    solution = solve_text(SMALL_RUN, shorter | {"data.astrometry.every": "2 day"})
+    at_epoch = solution.orbits.sel(body="titan", et=solution.parameters.attrs["epoch_et"])
+    position = solution.parameters.sel(parameter=["titan.x", "titan.y", "titan.z"])
+    radial = position.value.values / np.linalg.norm(position.value)
+    covariance = position.covariance.sel(other=position.parameter.values).values
+    assert at_epoch.sigma_km.sel(rtn="R") ** 2 == pytest.approx(radial @ covariance @ radial)
+    assert np.trace(at_epoch.covariance_km2) == pytest.approx(np.trace(covariance))
+    moved = radial @ (position.value - position.start).values
+    assert at_epoch.change_km.sel(rtn="R") == pytest.approx(moved)
