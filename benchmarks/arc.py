@@ -69,7 +69,7 @@ def quadrupole(q, r):
     return (2 * turned - 5 * height * r) / square**2.5, second / square**2.5
 
 
-def plain_flight(system, values, craft, tolerance):
+def plain_propagator(system, values, craft, tolerance):
     gm, titan, origin = system.gm(values), system.names.index("titan"), craft.origin
     saturn = gm[0] * system.bodies[0].radius_km ** 2 * values["saturn.j2"] * ZONAL
     shapes = gm[titan] * system.bodies[titan].radius_km ** 2 * np.array([ZONAL, SECTORIAL])
@@ -117,7 +117,7 @@ def plain_flight(system, values, craft, tolerance):
 
 def plain_task(system, values, craft, series, tolerance):
     """The computed Doppler, its partials, and the factor."""
-    flight, origin = plain_flight(system, values, craft, tolerance), craft.origin
+    trajectory, origin = plain_propagator(system, values, craft, tolerance), craft.origin
     edges = np.unique([series.seconds - 5, series.seconds + 5])
 
     def states(body, seconds):
@@ -148,11 +148,11 @@ def plain_task(system, values, craft, series, tolerance):
     received = edges + lead(edges)
     guess = spice.spkgeo(6, origin, "J2000", 399)[1]
     down, met, outward = leg(
-        antenna(received)[:, :3], lambda t: states(6, t) + flight(t)[:, :6], received, guess
+        antenna(received)[:, :3], lambda t: states(6, t) + trajectory(t)[:, :6], received, guess
     )
     up, _, inward = leg(met, antenna, received - down, down)
     trip = down + up - (received - edges) + lead(received - down - up)
-    moved = flight(received - down)[:, 6:33].reshape(-1, 3, 9)
+    moved = trajectory(received - down)[:, 6:33].reshape(-1, 3, 9)
     both = np.column_stack(
         [np.einsum("ni,nic->nc", outward - inward, moved), LIGHT_KM_S * (trip - trip[0])]
     )
@@ -185,10 +185,10 @@ def main(options):
     found = series.model.predict(series.seconds, geometry, values)
     load_spice(values, options.data)
     inputs, ends = (system, values, *arc.dynamics.spacecraft), np.array([-21600.0, 21600.0])
-    exact = plain_flight(*inputs, 3e-14)(ends)[:, :3]
+    exact = plain_propagator(*inputs, 3e-14)(ends)[:, :3]
     for tolerance in 10.0 ** np.arange(-8, -14, -1):
         if (
-            error := 1e3 * np.abs(plain_flight(*inputs, tolerance)(ends)[:, :3] - exact).max()
+            error := 1e3 * np.abs(plain_propagator(*inputs, tolerance)(ends)[:, :3] - exact).max()
         ) < 0.01:
             break
     theirs, (doppler, partials, _) = best_of(lambda: plain_task(*inputs, series, tolerance))

@@ -24,7 +24,7 @@ TERMS = tuple(terms_through(5))
 FIELD = np.random.default_rng(0).normal(size=len(TERMS)) * [4e-5 / t.degree**3 for t in TERMS]
 
 
-def multiarc_flight(seconds):
+def multiarc_propagator(seconds):
     rotation, names = Rotation("titan", 0.0), state_names("craft")
     titan = Body("titan", 606, RADIUS, rotation, TERMS, True)
     values = dict.fromkeys(rotation.names, 0.0) | {"titan.pole_ra": -90, "titan.pole_dec": 90}
@@ -39,15 +39,15 @@ def multiarc_flight(seconds):
         {n: i for i, n in enumerate(names)},
     )
 
-    def fly(state):
+    def propagate(state):
         own = values | dict(zip(names, state, strict=True))
         geometry, end = Geometry(0.0, [craft], around, window, own, columns), np.array([seconds])
         return geometry.states("craft", end)[0], geometry.partials("craft", end)[0]
 
-    return fly
+    return propagate
 
 
-def orekit_flight(start, tolerance_m):
+def orekit_propagator(start, tolerance_m):
     hipparchus, orekit = jpype.JPackage("org").hipparchus, jpype.JPackage("org").orekit
     gravity, numerical = orekit.forces.gravity, orekit.propagation.numerical
     frame, epoch = orekit.frames.FramesFactory.getGCRF(), orekit.time.AbsoluteDate.J2000_EPOCH
@@ -68,7 +68,7 @@ def orekit_flight(start, tolerance_m):
     limits = orekit.propagation.ToleranceProvider.getDefaultToleranceProvider(tolerance_m)
     limits = limits.getTolerances(orbit, cartesian)
 
-    def fly():
+    def propagate():
         steps = hipparchus.ode.nonstiff.DormandPrince853Integrator(1e-3, DAY, limits[0], limits[1])
         propagator = numerical.NumericalPropagator(steps)
         propagator.setOrbitType(cartesian)
@@ -79,20 +79,20 @@ def orekit_flight(start, tolerance_m):
         matrix = harvester.getStateTransitionMatrix(end).getData()
         return np.array(end.getPosition().toArray()) / 1e3, np.array(matrix)
 
-    return fly
+    return propagate
 
 
 def main(options):
     orekit_jpype.initVM()
-    start = multiarc_flight(-DAY / 2)(np.array([3000.0, 0, 1945, 0, 6, 0]))[0]
-    exact, matrix = orekit_flight(start, 1e-9)()
+    start = multiarc_propagator(-DAY / 2)(np.array([3000.0, 0, 1945, 0, 6, 0]))[0]
+    exact, matrix = orekit_propagator(start, 1e-9)()
     for tolerance in 10 ** np.arange(1, -8, -0.5):
-        fly = orekit_flight(start, tolerance)
-        if (error := 1e3 * np.linalg.norm(fly()[0] - exact)) < 0.01:
+        propagate = orekit_propagator(start, tolerance)
+        if (error := 1e3 * np.linalg.norm(propagate()[0] - exact)) < 0.01:
             break
     # The first seconds warm the JVM.
-    theirs, flight = best_of(fly, 20)[0], multiarc_flight(DAY)
-    ours, (end, stm) = best_of(lambda: flight(start))
+    theirs, trajectory = best_of(propagate, 20)[0], multiarc_propagator(DAY)
+    ours, (end, stm) = best_of(lambda: trajectory(start))
     own = 1e3 * np.linalg.norm(end[:3] - exact)
     apart = np.abs(stm - matrix).max() / np.abs(matrix).max()
     print(f"errors: Orekit {error:.1e} m, multiarc {own:.1e} m; the STMs differ by {apart:.0e}")

@@ -11,7 +11,7 @@ Bools = NDArray[np.bool_]
 
 
 def first_true(flags: Bools) -> int | None:
-    """The first row that has some fault, for the message about it."""
+    """The first row that is flagged, so that a message can name it."""
     return int(np.argmax(flags)) if flags.any() else None
 
 

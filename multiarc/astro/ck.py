@@ -42,8 +42,8 @@ class AttitudeKernels:
     def coverage_words(self, frame: str) -> str:
         spans, files = self._coverage(frame), some_of(path.name for path in self._pointing)
         if not len(spans):
-            return f"no CK holds the frame {frame}" + f" (given: {files})" * bool(files)
-        gaps = f", with {len(spans) - 1} gaps" * (len(spans) > 1)
+            return f"no CK holds the frame {frame}" + (f" (given: {files})" if files else "")
+        gaps = f", with {len(spans) - 1} gaps" if len(spans) > 1 else ""
         return f"{files} covers {format_span(spans[0, 0], spans[-1, 1])}{gaps}"
 
     def boresight(self, instrument: str) -> tuple[str, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 import spiceypy
 from numpy.polynomial import chebyshev
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, first_true
 from multiarc.astro.frames import SPICE_LOCK, from_j2000
 from multiarc.astro.spk import name_for_spice
 from multiarc.astro.time import J2000_JD, TT_MINUS_TAI_S, format_span, format_time, tdb_minus_tt
@@ -42,10 +42,11 @@ class EopSeries:
 
         after = np.searchsorted(self.tt, et).clip(1, len(self.tt) - 1)
         outside = (et < self.tt[0]) | (et > self.tt[-1])
-        for time in et[outside | (np.diff(self.tt)[after - 1] > 5.5 * DAY_S)][:1]:
+        in_gap = np.diff(self.tt)[after - 1] > 5.5 * DAY_S
+        if (row := first_true(outside | in_gap)) is not None:
             span = format_span(self.tt[0], self.tt[-1])
             raise InputError(
-                f"{self.source} ({span}) has no Earth orientation for {format_time(time)}"
+                f"{self.source} ({span}) has no Earth orientation for {format_time(et[row])}"
             )
         x, y, ut1_minus_tai, by_longitude, by_obliquity = CubicSpline(self.tt, self.values)(et).T
         days, seconds = np.divmod(et, DAY_S)
@@ -79,10 +80,12 @@ class EarthKernels:
                 node, tilt, spin = chebyshev.chebval(x, series, tensor=False)
                 to_earth = erfa.rz(spin, erfa.rx(tilt, erfa.rz(node, from_j2000(frame))))
                 result[inside] = to_earth.swapaxes(1, 2)
-        for time in et[np.isnan(result[:, 0, 0])][:1]:
+        if (row := first_true(np.isnan(result[:, 0, 0]))) is not None:
             span = format_span(min(s[0] for s in self._segments), max(s[1] for s in self._segments))
             files = some_of(path.name for path in self._paths)
-            raise InputError(f"{files} ({span}) has no Earth orientation for {format_time(time)}")
+            raise InputError(
+                f"{files} ({span}) has no Earth orientation for {format_time(et[row])}"
+            )
         return result
 
 

@@ -281,7 +281,8 @@ def _julian(times: Times) -> tuple[Floats, Floats]:
 def _iso(scale: str, decimals: int, days: Floats, fraction: Floats) -> list[str]:
     fields = (part.tolist() for part in erfa.d2dtf(scale, decimals, days, fraction))
     return [
-        f"{year:04}-{month:02}-{day:02}T{h:02}:{m:02}:{s:02}" + f".{f:0{decimals}}" * (decimals > 0)
+        f"{year:04}-{month:02}-{day:02}T{h:02}:{m:02}:{s:02}"
+        + (f".{f:0{decimals}}" if decimals else "")
         for year, month, day, (h, m, s, f) in zip(*fields, strict=True)
     ]
 

@@ -89,7 +89,8 @@ def quantity(written: str | float, unit: str) -> float:
     if not match:
         raise InputError(f"cannot read '{written}' as a number with a unit, like '1.5 {unit}'")
     number, given = float(re.sub("[dD]", "e", match[1])), match[2].replace(" ", "")
-    given = "1" * given.startswith("/") + given
+    if given.startswith("/"):
+        given = f"1{given}"
     if not math.isfinite(number):
         raise InputError(f"'{written}' is not finite")
     if not given and unit != DIMENSIONLESS:

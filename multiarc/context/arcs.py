@@ -86,8 +86,10 @@ def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
 
 def selected_names(entries: list[str], order: list[str]) -> list[str]:
     """The names in `order` that "all", single names and ranges "A..B" stand for."""
+    if not order:
+        return []
     chosen: set[str] = set()
-    for entry in entries if order else []:
+    for entry in entries:
         ends = (
             [order[0], order[-1]] if entry == "all" else [e.strip() for e in entry.split("..", 1)]
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, Ints, first_true
 from multiarc.astro.time import SCALES, Notation, Times, parse_times
 from multiarc.astro.units import conversion
 from multiarc.errors import InputError, located
@@ -72,7 +72,7 @@ class CsvTable:
         """The rows in order of their keys. A row that is repeated counts once."""
         _, rows, first = np.unique(keys, return_index=True, return_inverse=True)
         differs = (values != values[rows][first]).reshape(len(keys), -1).any(axis=1)
-        for row in np.flatnonzero(differs)[:1]:
+        if (row := first_true(differs)) is not None:
             raise InputError(f"{self.place(row)}: contradicts line {self.lines[rows[first[row]]]}")
         return rows
 
@@ -142,7 +142,7 @@ def read_csv_table(path: Path, keys: Sequence[str] = ()) -> CsvTable:
     rows, numbers, raw = [], [], text.split("\n")
     for number, line in (pair for pair in lines if pair[0] > candidate[0]):
         # Tabs at the end of a line stand for empty cells.
-        ending = raw[number - 1].partition(line)[2] * (delimiter == "\t")
+        ending = raw[number - 1].partition(line)[2] if delimiter == "\t" else ""
         row = _cells(path, (number, line + ending), delimiter)
         # Files that were joined repeat their header.
         if not any(row) or line == candidate[1]:

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, first_true
 from multiarc.errors import InputError
 from multiarc.formats.csv_table import read_csv_table
 
@@ -17,7 +15,7 @@ def read_density_table(path: Path) -> tuple[Floats, Floats]:
     table = read_csv_table(path, _ALTITUDE)
     altitudes = table.quantity(table.first_of(_ALTITUDE), "km")
     densities = table.quantity(table.first_of(_DENSITY), DENSITY_UNIT)
-    for row in np.flatnonzero(densities <= 0)[:1]:
+    if (row := first_true(densities <= 0)) is not None:
         raise InputError(f"{table.place(row)}: the density must be greater than zero")
     rows = table.ascending(altitudes, densities)
     if len(rows) < 2:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from multiarc.arrays import first_true
 from multiarc.astro.frames import canonical_frame
 from multiarc.astro.time import canonical_scale, parse_times
 from multiarc.errors import InputError, located
@@ -47,7 +48,7 @@ def read_angles(path: Path, time_scale: str | None) -> Readings:
     table = read_csv_table(path)
     kind = "ra_dec" if table.first_of(["ra", "azimuth"]) == "ra" else "azimuth_elevation"
     values = np.column_stack([table.quantity(key, "deg") for key in ANGLE_KEYS[kind]])
-    for row in np.flatnonzero(np.abs(values[:, 1]) > 90)[:1]:
+    if (row := first_true(np.abs(values[:, 1]) > 90)) is not None:
         raise InputError(f"{table.place(row)}: the {ANGLE_KEYS[kind][1]} is beyond 90 degrees")
     return _from_table(path, time_scale, kind, values, ["observer"], "deg")
 

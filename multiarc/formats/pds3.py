@@ -98,7 +98,9 @@ def _beside(label: Path, name: str, advice: str) -> Path:
     """In any letter case, as copies of a volume often change it."""
     above = (parent / kind for parent in label.absolute().parents for kind in ("LABEL", "label"))
     for folder in (label.parent, *above):
-        for found in sorted(folder.iterdir()) if folder.is_dir() else ():
+        if not folder.is_dir():
+            continue
+        for found in sorted(folder.iterdir()):
             if found.name.lower() == name.lower():
                 return found
     raise InputError(f"{label}: needs {name} beside it{advice}")

@@ -62,7 +62,7 @@ def write_results(
             raise
         raise InputError(
             f"the fit did not converge ({outcome.stopped_because}), and its last orbits cannot be "
-            f"written. Look for wild observations or a wrong start. The last fault: {error}"
+            f"written. Look for wild observations or a wrong start. The last failure: {error}"
         ) from None
     errors = uncertainty.of_globals()
     held = [name for arc in problem.arcs for name in arc.locals.considered]

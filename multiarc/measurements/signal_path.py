@@ -50,8 +50,10 @@ def corrected(
     """Add the link's corrections to a light time, and their partials to its own."""
     corrections: dict[str, Floats] = {}
     for name in link.corrections:
-        total = np.zeros(len(excess))
-        for leg in () if _is_nil(CORRECTIONS[name], link, geometry, values) else legs:
+        corrections[name] = total = np.zeros(len(excess))
+        if _is_nil(CORRECTIONS[name], link, geometry, values):
+            continue
+        for leg in legs:
             delay = CORRECTIONS[name].delay(link, leg, geometry, values)
             total += delay.fixed
             for parameter, partial in delay.partials.items():
@@ -59,7 +61,6 @@ def corrected(
             for parameter, partial in (*delay.partials.items(), *delay.fixed_partials.items()):
                 if parameter in geometry.columns:
                     partials[:, geometry.columns[parameter]] += partial
-        corrections[name] = total
     return Signal(excess + sum(corrections.values()), partials, corrections, legs)
 
 

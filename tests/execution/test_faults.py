@@ -125,7 +125,8 @@ def test_resuming_repeats_no_finished_arc(run, client, small_solution, monkeypat
     with pytest.raises(multiarc.InputError, match=r"has changed: simulation\.seed"):
         multiarc.solve(run, out=out, client=client, resume=True, settings={"simulation.seed": 9})
     propagated.clear()
-    solution = multiarc.solve(run, out=out, client=client, resume=True)
+    # What dask began, this process ends.
+    solution = multiarc.solve(run, out=out, workers=0, resume=True)
     assert propagated
     assert first not in [gm for _, gm in propagated]
     assert sigmas_between(solution, small_solution) < 1e-6

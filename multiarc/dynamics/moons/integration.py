@@ -130,7 +130,9 @@ def _require_resolved(system: System, track: Track) -> None:
 def integrate(system: System, values: Values, node_range: tuple[int, int]) -> list[Track]:
     """Every stretch of a range of nodes, in this process."""
     tracks: list[Track] = []
-    for chain in plan_stretches(*node_range) if system.moving else []:
+    if not system.moving:
+        return tracks
+    for chain in plan_stretches(*node_range):
         for stretch in chain:
             previous = tracks[-1] if stretch.first else None
             tracks.append(integrate_stretch(system, values, stretch, previous))

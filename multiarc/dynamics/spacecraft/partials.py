@@ -46,9 +46,11 @@ def partials_along(
         for force in forces:
             for name in wanted.intersection(force.by_parameter):
                 forcing[:, :, columns[name]] += force.by_parameter[name]
-            for body, matrix in force.by_body.items() if system_columns else ():
+            if not system_columns:
+                continue
+            for body, matrix in force.by_body.items():
                 by_bodies[:, :, body] += matrix
-            for body, matrix in force.by_body_velocity.items() if system_columns else ():
+            for body, matrix in force.by_body_velocity.items():
                 moved = window.partials.column(body).at(
                     craft.origin, piece.points.seconds, rate=True
                 )

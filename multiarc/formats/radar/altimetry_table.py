@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, Ints, first_true
 from multiarc.astro.time import Times, parse_times
 from multiarc.errors import InputError
 from multiarc.formats.csv_table import read_csv_table
@@ -49,12 +49,13 @@ def read_ranges(path: Path, time_scale: str | None) -> Ranges:
     numbers[:, RANGE] = table.quantity("range", "km")
     if table.column_for("sigma"):
         numbers[:, SIGMA] = table.quantity("sigma", "km")
-    for row, column in np.argwhere(numbers[:, :2] <= 0)[:1]:
+    if np.any(numbers[:, :2] <= 0):
+        row, column = np.argwhere(numbers[:, :2] <= 0)[0]
         raise InputError(f"{table.place(row)}: the {('range', 'sigma')[column]} must be over zero")
     if table.column_for("boresight_x"):
         vectors = np.column_stack([table.numbers(f"boresight_{axis}") for axis in "xyz"])
         lengths = np.linalg.norm(vectors, axis=1)
-        for row in np.flatnonzero(np.abs(lengths - 1) > 1e-3)[:1]:
+        if (row := first_true(np.abs(lengths - 1) > 1e-3)) is not None:
             raise InputError(f"{table.place(row)}: the boresight is not a unit vector")
         numbers[:, BORESIGHT] = vectors / lengths[:, None]
     if table.column_for("vx"):

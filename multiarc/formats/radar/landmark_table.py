@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.arrays import Floats, Ints
+from multiarc.arrays import Floats, Ints, first_true
 from multiarc.errors import InputError
 from multiarc.formats.csv_table import CsvTable, read_csv_table
 from multiarc.text import read_text
@@ -75,7 +75,7 @@ def _tie_points(table: CsvTable) -> SightingTable:
 def _checked(
     table: CsvTable, names: list[str], et: Floats, numbers: Floats, per_row: int
 ) -> SightingTable:
-    for row in np.flatnonzero(numbers[:, 0] <= 0)[:1]:
+    if (row := first_true(numbers[:, 0] <= 0)) is not None:
         raise InputError(f"{table.place(row // per_row)}: the range must be greater than zero")
     if "" in names:
         raise InputError(f"{table.place(names.index(''))}: the landmark has no name")

@@ -22,7 +22,8 @@ def read_csv_states(path: Path, time_scale: str | None) -> list[StateTable]:
         if any(table.column_for(f"sigma_{axis}") for axis in axes[first : first + 3]):
             for index, axis in enumerate(axes[first : first + 3], first):
                 sigmas[:, index] = table.quantity(f"sigma_{axis}", _UNITS[axis])
-    for row, index in np.argwhere(sigmas <= 0)[:1]:
+    if np.any(sigmas <= 0):
+        row, index = np.argwhere(sigmas <= 0)[0]
         raise InputError(f"{table.place(row)}: sigma_{axes[index]} must be greater than zero")
 
     known = {table.column_for(prefix + axis) for axis in axes for prefix in ("", "sigma_")}

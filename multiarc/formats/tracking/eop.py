@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, first_true
 from multiarc.astro.earth import EopSeries
 from multiarc.astro.time import TT_MINUS_TAI_S
 from multiarc.astro.units import DAY_S
@@ -50,8 +50,7 @@ def _rows(path: Path) -> Floats:
     if len(cells) < 4:
         raise InputError(f"{path}: needs at least four days to interpolate")
     rows = read_numbers(cells, place)
-    for row in np.flatnonzero(
-        (np.abs(rows[:, 0] - _J2000_MJD) > 40_000) | (np.abs(rows[:, 1:]) > 1e4).any(axis=1)
-    )[:1]:
-        raise InputError(f"{place(row)}: not a modified Julian date and small corrections")
+    is_odd = (np.abs(rows[:, 0] - _J2000_MJD) > 40_000) | (np.abs(rows[:, 1:]) > 1e4).any(axis=1)
+    if (odd := first_true(is_odd)) is not None:
+        raise InputError(f"{place(odd)}: not a modified Julian date and small corrections")
     return rows

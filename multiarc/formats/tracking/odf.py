@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.arrays import Ints
+from multiarc.arrays import Ints, first_true
 from multiarc.errors import InputError
 from multiarc.text import read_bytes
 
@@ -95,7 +95,7 @@ def decode_odf(path: Path) -> Odf:
         if words[label, 7] not in (0, 19500101) or words[label, 8]:
             raise InputError(f"{path}, record {label + 1}: times do not count from 1950-01-01")
     observations = _unpack(words, np.flatnonzero(group == _ORBIT_DATA), _ORBIT_FIELDS)
-    for row in np.flatnonzero(observations["format"] != 2)[:1]:
+    if (row := first_true(observations["format"] != 2)) is not None:
         raise InputError(
             f"{path}, record {observations['record'][row]}: has format "
             f"{observations['format'][row]}; only format 2, used since 1997, can be read"
