@@ -20,7 +20,7 @@ from support import problem_from
 
 from multiarc.dynamics.force_model import Points
 from multiarc.dynamics.moons.integration import integrate
-from multiarc.dynamics.moons.partials import chained_partials, system_parameters
+from multiarc.dynamics.moons.partials import chained_partials, parameters_moving_bodies
 from multiarc.dynamics.moons.system import body_table
 from multiarc.solver.arc import Moons
 from multiarc.solver.block import GlobalValues
@@ -78,7 +78,7 @@ class Model:
         other = copy.copy(self)
         other.values = self.values | changes
         stale = ["_geometry_with_partials", "_tracks"]
-        moving_bodies = set(system_parameters(self._problem.system))
+        moving_bodies = set(parameters_moving_bodies(self._problem.system))
         if moving_bodies & changes.keys():
             stale.append("_moons")
         moving = moving_bodies.union(

@@ -19,6 +19,7 @@ from multiarc.context.setups import MoonsSetup, SpacecraftSetup
 from multiarc.dynamics.bodies import Body
 from multiarc.dynamics.force_model import ForceModel
 from multiarc.dynamics.geometry import Geometry
+from multiarc.errors import InputError
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.formats.csv_table import write_simulated_table
 from multiarc.measurements.model import Observable, Series
@@ -26,7 +27,8 @@ from multiarc.solver.arc import Arc
 from multiarc.solver.problem import Problem
 from multiarc.store.groups import safe_name
 
-# The tables that features share. Keys of "propagation" are in every arc and in every release.
+# The tables that features share. Each spacecraft of an arc has its own "propagation" keys, where
+# a released one inherits the "arc" keys of its carrier.
 SharedTable = Literal["run", "system", "body", "spacecraft", "propagation", "arc", "release"]
 S = TypeVar("S", bound=DataSetSection)
 
@@ -125,7 +127,7 @@ class DataSet(Feature, Generic[S]):
         self, series: Series, geometry: Geometry, values: Values
     ) -> dict[str, Any]:
         """The columns of a CSV file, if that is how `write_simulation` is to write a series."""
-        raise NotImplementedError
+        raise InputError(f"{self.name}.{series.source}: this kind of data cannot be written")
 
 
 class Constraint(Feature):

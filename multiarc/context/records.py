@@ -122,9 +122,12 @@ def sigmas_or_stated(of_data: Floats, stated: str | None, unit: str, key: str = 
 
 
 def direction_records(
-    section: DataSetSection, counts: RecordCounts, rows: Iterable[Reading]
+    section: DataSetSection, counts: RecordCounts, rows: Iterable[Reading], sigma: str | None
 ) -> list[Reading]:
-    """As `records`, for angles or delays. Those from files come in order of time."""
+    """As `records`, for angles or delays. Those from files come in order of time.
+
+    Repeats must have the same sigma too, unless the run file's `sigma` replaces theirs.
+    """
     ordered = list(rows)
     if section.files:
         ordered.sort(key=lambda row: (row.et, row.kind, row.observers, row.target))
@@ -133,7 +136,7 @@ def direction_records(
         counts,
         np.array([row.et for row in ordered]),
         subjects=[(row.kind, row.observers, row.target) for row in ordered],
-        values=np.array([row.values for row in ordered]),
+        values=np.array([(*row.values, 0.0 if sigma else row.sigma) for row in ordered]),
         place=lambda row: ordered[row].place,
     )
     return [ordered[row] for row in used]

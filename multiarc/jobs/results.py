@@ -130,12 +130,14 @@ def _run_tasks(
     ):
         finishing = (stored, "finish", *block, point.step, folder / STORE_NAME)
         of_ties[tie.name] = graph.keep("tie", tie.name, call, *finishing)
-    tasks = (of_arcs, of_system, of_ties)
-    found = graph.run(*(list(own.values()) for own in tasks))
-    arcs, system, ties = (
-        dict(zip(*pair, strict=True)) for pair in zip(tasks, loaded(found), strict=True)
+    arcs, system, ties = loaded(
+        graph.run([*of_arcs.values()], [*of_system.values()], [*of_ties.values()])
     )
-    return arcs, system, ties
+    return (
+        dict(zip(of_arcs, arcs, strict=True)),
+        dict(zip(of_system, system, strict=True)),
+        dict(zip(of_ties, ties, strict=True)),
+    )
 
 
 def _comments(problem: Problem, outcome: Outcome) -> Iterator[str]:

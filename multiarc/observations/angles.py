@@ -82,7 +82,7 @@ class Angles(DataSet[AnglesSection]):
             rows += read.rows
         groups: dict[tuple[str, str, str], list[Reading]] = defaultdict(list)
         wanted = [names.target(target) for target in section.target]
-        for row in direction_records(section, counts, rows):
+        for row in direction_records(section, counts, rows, section.sigma):
             with located(row.place):
                 observer = row.observers[0] or section.observer
                 if not (observer and (row.target or len(wanted) == 1)):

@@ -12,7 +12,7 @@ from multiarc.context.parameter_rules import ParameterRules
 from multiarc.dynamics.arc_dynamics import ArcDynamics
 from multiarc.dynamics.bodies import state_parameters
 from multiarc.dynamics.moons.offset import MoonOffset
-from multiarc.dynamics.moons.partials import system_parameters
+from multiarc.dynamics.moons.partials import parameters_moving_bodies
 from multiarc.dynamics.moons.system import System
 from multiarc.dynamics.spacecraft.collocation import Panels
 from multiarc.dynamics.spacecraft.given_trajectory import panels_through
@@ -81,7 +81,7 @@ def moon_arc(name: str, data: ArcData, grid: Grid, rules: ParameterRules) -> Arc
 
 def with_columns(arcs: Sequence[Arc], system: System, shared: ParameterSet) -> list[Arc]:
     """Tell each arc which globals it depends on, and where its columns are in the reduction."""
-    result, moving_them = [], set(system_parameters(system))
+    result, moving_them = [], set(parameters_moving_bodies(system))
     exposed = {name: i for i, name in enumerate(name for arc in arcs for name in arc.exposed)}
     if len(exposed) > _MOST_EXPOSED:
         raise InputError(

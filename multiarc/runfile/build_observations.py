@@ -84,11 +84,15 @@ def _keep_arcs_with_data(context: BuildContext) -> None:
 def _require_no_shared_records(context: BuildContext) -> None:
     """The same value at the same time in two data sets would count twice."""
     groups = [[(tie.name, tie.et, tie.observed) for tie in context.ties]]
-    groups += [[(s.source, s.seconds, s.observed) for s in d.series] for d in context.data.values()]
+    for data in context.data.values():
+        counted = [series for series in data.series if series.model.observable.counts_records]
+        groups.append([(series.source, series.seconds, series.observed) for series in counted])
     for group in groups:
         by_source = defaultdict(list)
         for source, times, observed in group:
-            by_source[source].append((times + 1j * observed[:, 0])[np.isfinite(observed[:, 0])])
+            # One complex number stands for a record: its time, and a mix of all its components.
+            mixed = np.sum(observed * np.sqrt(1 + np.arange(observed.shape[1])), axis=1)
+            by_source[source].append((times + 1j * mixed)[np.isfinite(mixed)])
         for (first, here), (second, there) in itertools.combinations(by_source.items(), 2):
             if count := len(np.intersect1d(np.concatenate(here), np.concatenate(there))):
                 raise InputError(f"the data sets {first} and {second} share {count} records")

@@ -16,7 +16,7 @@ from multiarc.context.build_context import BuildContext
 from multiarc.context.files import InputFiles, open_kernels
 from multiarc.context.ground import Ground
 from multiarc.context.parameter_rules import ParameterRules
-from multiarc.dynamics.moons.partials import system_parameters
+from multiarc.dynamics.moons.partials import parameters_moving_bodies
 from multiarc.errors import InputError, InputErrors, located, some_of
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Parameter
@@ -84,7 +84,7 @@ def _problem(source: RunFile, context: BuildContext, covariance_only: bool) -> P
     else:
         nodes = np.unique(np.concatenate([product_nodes, *(arc.nodes for arc in arcs)]))
     system = build_system(context, context.bodies, grid, nodes)
-    arcs, moving_them = with_columns(arcs, system, shared), system_parameters(system)
+    arcs, moving_them = with_columns(arcs, system, shared), parameters_moving_bodies(system)
     inputs: list[Any] = [context, previous, *context.counts.values()]
     return Problem(
         title=run.title or Path(source.name).stem,

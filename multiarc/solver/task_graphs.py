@@ -101,25 +101,27 @@ class TaskGraphs:
     ) -> tuple[Evaluation, Reduction]:
         """Linearise every block, and reduce them with the weights that they had."""
         graph, problem = self.graph(), self.problem
-        common, last_fits = graph.share(shared), iter(previous.fits if previous else ())
+        common, arc_count = graph.share(shared), len(problem.arcs)
+        last_fits = previous.fits if previous else [None] * (arc_count + len(problem.ties))
         tracks, partials = self._add_moons(graph, shared)
         pairs = []
         for number, arc in enumerate(problem.arcs):
             moons = self.moons_for(number, common, partials)
-            inputs = (self.arcs[number], next(last_fits, None), moons)
+            inputs = (self.arcs[number], last_fits[number], moons)
             pairs.append(graph.keep_each(2, "arc", arc.name, linearize_and_factor, *inputs))
-        for tie, stored in zip(problem.ties, self.ties, strict=True):
+        for number, tie in enumerate(problem.ties):
             exported = []
             for name in tie.arcs:
                 source = (pairs[self._arc_numbers[name]][0], "exported_to", tie.name)
                 exported.append(graph.add("export", f"{tie.name}: {name}", call, *source))
-            of_tie = (stored, next(last_fits, None), exported)
+            of_tie = (self.ties[number], last_fits[arc_count + number], exported)
             pairs.append(graph.keep_each(2, "tie", tie.name, linearize_and_factor, *of_tie))
-        blocks, fits = zip(*pairs, strict=True)
-        found = graph.run(fits, [_add_tree(graph, fits)], blocks, tracks, partials)
-        ephemeris = Ephemeris(shared, found[3], found[4])
+        blocks, fits = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        wanted = (fits, [_add_tree(graph, fits)], blocks, tracks, partials)
+        fitted, (totals,), linearized, orbits, orbit_partials = graph.run(*wanted)
+        ephemeris = Ephemeris(shared, orbits, orbit_partials)
         self.start = self.start or ephemeris
-        return Evaluation(ephemeris, found[2]), Reduction(found[0], found[1][0])
+        return Evaluation(ephemeris, linearized), Reduction(fitted, totals)
 
     def reweight(
         self,

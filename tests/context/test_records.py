@@ -3,7 +3,8 @@ import pytest
 
 from multiarc import InputError
 from multiarc.context.keys import DataSetSection
-from multiarc.context.records import RecordCounts, records
+from multiarc.context.records import RecordCounts, direction_records, records
+from multiarc.formats.directions import Reading
 
 FIRST_MINUTE = DataSetSection(start="2000-01-01T12:00:00 TDB", stop="2000-01-01T12:01:00 TDB")
 
@@ -25,3 +26,10 @@ def test_a_contradiction_names_both_places():
 def test_no_rows_are_no_error():
     none = np.zeros(0)
     assert len(records(FIRST_MINUTE, RecordCounts(), none, subjects=[], values=none)) == 0
+
+
+def test_a_repeated_angle_must_have_its_sigma_unless_the_run_file_gives_one():
+    rows = [Reading(f"line {n}", "ra_dec", 5.0, ("earth",), "titan", (1.0, 2.0), n) for n in (1, 2)]
+    assert len(direction_records(FIRST_MINUTE, RecordCounts(), rows, "1 mas")) == 1
+    with pytest.raises(InputError, match="line 2 contradicts line 1"):
+        direction_records(FIRST_MINUTE, RecordCounts(), rows, None)

@@ -42,7 +42,7 @@ class Window:
     columns: tuple[str, ...]
 
 
-def system_parameters(system: System) -> list[str]:
+def parameters_moving_bodies(system: System) -> list[str]:
     """The parameters that can move some body of the system."""
     if not system.moving:
         members = system.bodies[: system.members]

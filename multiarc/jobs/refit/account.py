@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -72,15 +72,22 @@ def _moved_far(arc: StoredArc, found: Refitted) -> Iterator[str]:
 
 
 def _records(old: Summary, arcs: Summary) -> Summary:
-    uncounted = {one.name for feature in features().all for one in feature.uncounted}
     records = copy.deepcopy(old["data"])
-    for sign, these, others in ((-1, old["arcs"], arcs), (1, arcs, old["arcs"])):
-        for series in (s for name in these if name not in others for s in these[name]["series"]):
-            if series["type"] not in uncounted:
-                own = records.setdefault(series["data"], {"used": 0, "unused": {}})
-                count, unused = series["count"] + series["missed"], own["unused"]
-                own["used"] += sign * count
-                reason = "in a dropped arc" if sign < 0 else "outside every arc"
-                if sign < 0 or unused.get(reason, 0) >= count:
-                    unused[reason] = unused.get(reason, 0) - sign * count
+    for name, count in _counts(arc for name, arc in old["arcs"].items() if name not in arcs):
+        records[name]["used"] -= count
+        unused = records[name]["unused"]
+        unused["in a dropped arc"] = unused.get("in a dropped arc", 0) + count
+    for name, count in _counts(arc for name, arc in arcs.items() if name not in old["arcs"]):
+        own = records.setdefault(name, {"used": 0, "unused": {}})
+        own["used"] += count
+        if own["unused"].get("outside every arc", 0) >= count:
+            own["unused"]["outside every arc"] -= count
     return records
+
+
+def _counts(arcs: Iterable[Summary]) -> Iterator[tuple[str, int]]:
+    """The data set of each series, and its number of records."""
+    uncounted = {one.name for feature in features().all for one in feature.uncounted}
+    for series in (series for arc in arcs for series in arc["series"]):
+        if series["type"] not in uncounted:
+            yield series["data"], series["count"] + series["missed"]

@@ -16,7 +16,7 @@ from multiarc.context.build_context import BuildContext
 from multiarc.context.features import DataSet
 from multiarc.context.files import InputFiles
 from multiarc.context.key_types import Names, Text
-from multiarc.context.keys import Run, WindowSection
+from multiarc.context.keys import DataSetSection, Run, WindowSection
 from multiarc.context.records import RecordCounts, assign_to_arcs, records, sigmas_or_stated
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError, located
@@ -74,6 +74,8 @@ class Altimetry(DataSet[AltimetrySection]):
         plans = arcs_of_spacecraft(run, section.spacecraft, context.plans)
         surface, radii = build_surface(run, body.name, files)
         et, numbers = _bounces(section, body.name, plans, files, counts)
+        wanted = records(section, counts, et, subjects=range(len(et)))
+        et, numbers = et[wanted], numbers[wanted]
         owners = assign_to_arcs(et, plans, counts)
         et, numbers, owners = et[owners >= 0], numbers[owners >= 0], owners[owners >= 0]
         _complete(run, section, plans, et, numbers, files)
@@ -136,17 +138,15 @@ def _bounces(
     files: InputFiles,
     counts: RecordCounts,
 ) -> tuple[Floats, Floats]:
-    """The ascending times of the bounces to use, and the numbers of `altimetry_table`."""
+    """The ascending times of the bounces, and the numbers of `altimetry_table`."""
     if bool(section.windows) == bool(section.files or section.bursts):
         raise InputError("needs files, or for a simulation either windows or bursts")
     if section.windows:
         with located("windows"):
             et = _scheduled(section, plans)
-        et = et[records(section, counts, et)]
         return et, np.full((len(et), WIDTH), np.nan)
     bursts = _bursts(section, body, files, counts) if section.bursts else None
     if bursts is not None and not section.files:
-        bursts = bursts[records(section, counts, bursts[:, 0] + bursts[:, 1])]
         et, numbers, later = bursts[:, 0], bursts[:, 2:], bursts[:, 1]
     else:
         et, numbers, later = _ranges(section, files, counts)
@@ -174,7 +174,8 @@ def _ranges(
     et = np.concatenate([table.times.et for table in tables])
     numbers = np.concatenate([table.numbers for table in tables])
     places = [f"{table.path}, line {line}" for table in tables for line in table.lines]
-    rows = records(section, counts, et, values=numbers, place=places.__getitem__)
+    # Repeats are known by their tags. The table's start and stop apply later, to the bounces.
+    rows = records(DataSetSection(), counts, et, values=numbers, place=places.__getitem__)
     rows = rows[np.argsort(et[rows])]
     if section.time_tag == "bounce":
         return et[rows], numbers[rows], np.zeros(len(rows))

@@ -20,8 +20,8 @@ from multiarc.formats.tracking.tracks import RampTable, TrackingFile, band_of, s
 from multiarc.measurements.sky import MARGIN_S
 from multiarc.measurements.stations import Station, find_station
 from multiarc.observations.tracking.keys import TrackingSection
+from multiarc.observations.tracking.merging import Records, compressed, merge_ramps, merge_records
 from multiarc.observations.tracking.ramps import Ramps
-from multiarc.observations.tracking.reading import Records, compressed, merge_ramps, merge_records
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class Vlbi(DataSet[VlbiSection]):
             read = read_delays(path, section.time_scale and canonical_scale(section.time_scale))
             counts.add_file(read)
             rows += read.rows
-        rows = direction_records(section, counts, rows)
+        rows = direction_records(section, counts, rows, section.sigma)
         et = np.array([row.et for row in rows])
         at_planet = et - ground.from_earth(None, et).light_time
         for plan, own in rows_by_arc(at_planet, context.plans, counts, LIGHT_MARGIN_S):

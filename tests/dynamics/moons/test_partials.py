@@ -8,7 +8,7 @@ from support import central_difference, difference_step, problem_from
 
 from multiarc.dynamics.moons import steps
 from multiarc.dynamics.moons import system as system_module
-from multiarc.dynamics.moons.partials import chained_partials, system_parameters, window
+from multiarc.dynamics.moons.partials import chained_partials, parameters_moving_bodies, window
 
 
 @pytest.mark.parametrize("fixed", [(), ("rhea",), ("saturn", "mimas")])
@@ -31,7 +31,7 @@ def test_every_partial_of_the_bodies_against_finite_differences(
         chained = chained_partials(system, at, columns, problem.node_range, nodes)
         return window(system, at, columns, chained, nodes)
 
-    columns = tuple(system_parameters(system))
+    columns = tuple(parameters_moving_bodies(system))
     partials = evaluate(values, columns).partials.values
     assert len(columns) == 6 * system.moving + len(system.bodies) + 4 + 4 + 3
     for parameter in problem.globals.parameters:

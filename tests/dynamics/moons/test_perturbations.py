@@ -42,10 +42,13 @@ def test_a_year_against_an_independent_integration(case, tmp_path, record_proper
     assert_small(found - expected, 1.5e-5)
 
 
-def test_the_partials_against_finite_differences(tmp_path):
+@pytest.mark.parametrize("titan_gm", [9e3, 9e5])
+def test_the_partials_against_finite_differences(titan_gm, tmp_path):
     _, system, values = with_full_relativity(tmp_path, {"system.moons": ["rhea", "titan"]})
     # This makes the force a ten-thousandth of Saturn's pull, and leaves its velocity terms small.
     values["relativity.beta"] = 1e5
+    # A heavy Titan moves Saturn, and so changes the force on Rhea.
+    values["titan.gm"] = titan_gm
     nodes, steps = np.arange(-610, -600), {"relativity.beta": 100, "rhea.x": 0.1, "titan.vy": 1e-6}
 
     def around(at, columns=()):

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import spiceypy
+from physics_support import T89
+from support import problem_from
 
 from multiarc import InputError
 from multiarc.astro.time import format_time
@@ -170,3 +172,13 @@ def test_two_states_for_one_time_are_refused(source, solve_text, tmp_path):
     (tmp_path / "a.csv").write_text("".join([*lines, lines[2].replace("\n", "7e1\n")]))
     with pytest.raises(InputError, match=r"a\.csv, line 53 .* contradicts .*a\.csv, line 3 "):
         solve_text(REFIT, {"data.flight": CSV_KEYS | {"files": "a.csv"}})
+
+
+def test_two_sources_may_agree_in_some_components(tmp_path):
+    header = "et_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s\n"
+    for name, y in (("a", 0), ("b", 1)):
+        (tmp_path / f"{name}.csv").write_text(f"{header}414338262,4000,{y},0,0,6,0\n")
+    keys = {"type": "state", "target": "cassini", "center": "titan", "frame": "J2000"}
+    keys |= {"sigma": "1 km", "velocity_sigma": "1 m/s"}
+    tables = {f"data.{name}": keys | {"files": f"{name}.csv"} for name in "ab"}
+    assert [one["used"] for one in problem_from(T89, tmp_path, tables).records.values()] == [1, 1]
