@@ -96,6 +96,7 @@ def test_an_edit_in_another_file_takes_effect_and_leaves_no_stale_files(package)
     assert sorted(path.suffix for path in package.glob("__pycache__/*")) == [".nbc", ".nbi"]
 
 
+@pytest.mark.slow
 def test_another_process_reads_the_cache_in_the_folder_that_the_user_names(package):
     for seed, expected in (("1", "1112.0 compiled"), ("2", "1112.0")):
         cache = str(package / "cache")

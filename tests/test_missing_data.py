@@ -40,6 +40,7 @@ def run_tests(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_last_lines_count_the_skips_of_parallel_tests_and_say_what_to_do(run_tests, tmp_path):
     done = run_tests("-n", "1", ci="")
     totals, count, *advice = done.stdout.splitlines()[-6:]

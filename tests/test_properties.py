@@ -70,6 +70,7 @@ def damaged(draw, whole):
     return whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 @settings(seeded, max_examples=400)
 @given(data=st.data())

@@ -31,6 +31,7 @@ def test_the_real_huygens_arc(real_data, tmp_path):
     assert 0.3 < entry["sigma"]["flight_path_angle_deg"] < 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_reports")
 def test_t22_at_the_lectures_cutoffs(tmp_path):
     keys = ("b_dot_r_km", "b_dot_t_km", "altitude_km", "time_s", "semi_major_km", "semi_minor_km")

@@ -13,6 +13,7 @@ def stored_bytes(solution):
     return {str(path.relative_to(solution.folder)): path.read_bytes() for path in files}
 
 
+@pytest.mark.slow
 def test_the_same_bits_in_this_process_on_two_workers_and_on_threads(solve_text, client, tmp_path):
     # Enough arcs for two levels of the tree, and weights that must be estimated.
     settings = {"flybys.select": "T80..T99", "data.trajectory.min_scale": 0.1}

@@ -157,6 +157,7 @@ def test_two_runs_cannot_write_one_store(run, client):
     assert progress.acted
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_reports")
 @pytest.mark.parametrize("on_dask", [False, True])
 def test_a_failing_arc_is_named_and_may_be_left_out(

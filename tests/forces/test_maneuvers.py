@@ -5,6 +5,7 @@ from physics_support import FLYBY, Model, assert_close, csv_text, earth_pointed_
 from scipy.integrate import solve_ivp
 from support import (
     NAVIGATION,
+    SMALL_RUN,
     arc_geometry,
     problem_from,
     truth_of,
@@ -47,6 +48,13 @@ def test_an_impulse_by_its_size_and_direction_with_a_delay():
     model = Model(FLYBY, {"defaults.maneuvers.trim": POLAR | {"time_sigma": "5 s"}})
     model = model.changed({"T89.cassini.trim.delay": 8.0})
     assert_close(step_at(model, 7208)[3:], 0.012 * DIRECTION, 1e-12)
+
+
+def test_a_maneuver_may_have_the_name_of_another_feature(solve_text):
+    pointing = POLAR | {"magnitude": "1 mm/s", "sigma": ["1 mm/s", "5 deg", "5 deg"]}
+    solution = solve_text(SMALL_RUN, {"arcs.T89.maneuvers.pointing": pointing})
+    listed = solution.summary["arcs"]["T89"]["parameters"]
+    assert {f"T89.cassini.pointing.{part}" for part in ("magnitude", "ra", "dec")} <= set(listed)
 
 
 @pytest.mark.parametrize("estimate", ["magnitude", "components"])

@@ -23,7 +23,7 @@ def serve(monkeypatch):
 
     def start(handler):
         servers.append(http.server.HTTPServer(("127.0.0.1", 0), handler))
-        threading.Thread(target=servers[-1].serve_forever, daemon=True).start()
+        threading.Thread(target=servers[-1].serve_forever, args=[0.01], daemon=True).start()
         return f"http://127.0.0.1:{servers[-1].server_port}"
 
     yield start
@@ -69,6 +69,7 @@ def test_a_different_file_is_never_replaced(serve, tmp_path):
     assert (tmp_path / "file").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("t11", 4), ("tour", 15), ("tiepoints", 1)])
 def test_the_listed_checksums_are_those_of_the_real_files(name, count, serve, real_data, tmp_path):
     mirror = serve(partial(http.server.SimpleHTTPRequestHandler, directory=real_data))

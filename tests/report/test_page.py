@@ -16,6 +16,7 @@ def test_the_page_is_labelled_and_loads_nothing(small_solution):
     assert not re.search(r"<(script|link|img)[^>]* (src|href)=\"(?!data:)", markup)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["<script>alert(1)</script>", "=1+1", "/x/y"])
 @pytest.mark.usefixtures("with_reports")
 def test_names_stay_text_and_inside_the_folder(name, solve_text, tmp_path):

@@ -40,6 +40,7 @@ def test_t107_recovers_the_papers_densities(tmp_path, record_property):
     assert all(words in page for words in ("Density, with", "size of each force", "Error budget"))
 
 
+@pytest.mark.slow
 def test_two_flybys_give_a_tighter_profile_than_either(tmp_path, record_property):
     both = multiarc.solve("t87-t107", out=tmp_path / "both", workers=0)
     found = densities(both)
@@ -67,6 +68,7 @@ def test_an_arc_may_have_its_own_densities(solve_text):
     assert solution.atmospheres.sizes["profile"] == 2
 
 
+@pytest.mark.slow
 def test_a_density_that_the_data_want_negative_stays_positive(solve_text):
     # The solver believes in a braking impulse that is larger than all the real drag.
     kick = {"time": "1 s", "axes": "spacecraft", "delta_v": ["-90 mm/s", "0 mm/s", "0 mm/s"]}

@@ -69,6 +69,7 @@ def test_a_longer_wait_between_beams_fixes_a_landmark_better(
     assert sigmas[0][2] > least_gain * sigmas[-1][2]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_reports")
 def test_titans_rotation_from_the_real_tie_points(real_data, tmp_path, record_property):
     options = {"data": real_data, "workers": 0}
