@@ -15,6 +15,7 @@ import multiarc
 from multiarc.formats.csv_table import write_simulated_table
 
 PAGE = (Path(__file__).parents[1] / "docs/contributing.md").read_text()
+SECONDS = np.arange(-14_400.0, 14_401, 600)
 # The distances are simulated without the cloud, whose density starts far from zero.
 RUN = (
     T89
@@ -41,6 +42,14 @@ def extended(tmp_path_factory):
     for line, name in lines:
         text = re.sub(rf"(?s)(\n{name} = \[.*?\n)\]", rf"\1    {line}\n]", registry.read_text())
         registry.write_text(text)
+
+    truth = Model(FLYBY)
+    km = np.linalg.norm(truth.states("cassini", SECONDS, "titan")[:, :3], axis=1)
+    # The first row is repeated.
+    rows = [0, *range(len(SECONDS))]
+    columns = {"et_s": truth.origin + SECONDS[rows], "distance_km": km[rows]}
+    write_simulated_table(folder / "distances.csv", columns)
+    (folder / "run.toml").write_text(RUN)
     return folder
 
 
@@ -52,25 +61,20 @@ def solve(folder, out, *settings):
 
 
 def test_the_three_examples_work_together(extended):
-    truth, seconds = Model(FLYBY), np.arange(-14_400.0, 14_401, 600)
-    km = np.linalg.norm(truth.states("cassini", seconds, "titan")[:, :3], axis=1)
-    # The first row is repeated.
-    rows = [0, *range(len(seconds))]
-    columns = {"et_s": truth.origin + seconds[rows], "distance_km": km[rows]}
-    write_simulated_table(extended / "distances.csv", columns)
-    (extended / "run.toml").write_text(RUN)
-
     summary = solve(extended, "out")
     assert summary["simulated"]
-    assert summary["data"]["radar"] == {"used": len(seconds), "unused": {"repeated": 1}}
+    assert summary["data"]["radar"] == {"used": len(SECONDS), "unused": {"repeated": 1}}
     density = summary["parameters"]["cloud.density"]
     assert abs(density["value"]) < 0.1 * density["sigma"] < 1e-8
-    last = np.linalg.norm(truth.state("cassini", 14_400)[:3])
+    last = np.linalg.norm(Model(FLYBY).state("cassini", SECONDS[-1])[:3])
     assert summary["last_distances"] == {"T89": pytest.approx(last, abs=0.1)}
     page = (extended / "out/report.html").read_text()
     assert "Last distances" in page
     assert "radar: distance residuals" in page
 
+
+@pytest.mark.slow
+def test_the_force_also_moves_the_moons(extended):
     # With the density held, Titan's acceleration gains -4/3 pi G rho r. For an hour after the
     # epoch, that moves it by half of that times the square of the time.
     longer = "system.stop=2013-02-26 TDB"

@@ -50,6 +50,7 @@ def test_the_last_lines_count_the_skips_of_parallel_tests_and_say_what_to_do(run
     assert "multiarc fetch" in " ".join(advice)
 
 
+@pytest.mark.slow
 def test_in_ci_a_missing_folder_is_a_failure(run_tests):
     done = run_tests(ci="true")
     assert done.returncode == 1

@@ -74,6 +74,7 @@ def test_joined_arcs_equal_a_dense_solve_of_their_differences(three_arcs, solve_
     assert np.abs(root @ dense[:, -1] / sigma).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_joined_arcs_approach_the_single_arc(three_arcs, solve_text, record_property):
     settings = {"remove": ["continuity", "arcs.b", "arcs.c"], "arcs.a.stop": "24 h"}
     single, gaps = solve_text(three_arcs, settings).summary["parameters"]["titan.gm"], []

@@ -19,6 +19,7 @@ def densities(solution):
     return solution.parameters.sel(parameter=names)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("with_reports")
 def test_t107_recovers_the_papers_densities(tmp_path, record_property):
     solution = multiarc.solve("t107", out=tmp_path, workers=0)
