@@ -6,7 +6,7 @@ import signal
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,13 +17,14 @@ from multiarc.execution.collector import collect_rarely
 if TYPE_CHECKING:
     from multiarc.jobs.request import Request
 
-EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
+EXIT_FAILURE, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED, EXIT_CHECK_FAILED = 1, 2, 3, 4
 # From the starting orbits. It is no error, as a first guess can be that rough.
 _FAR_KM = 5000.0
 
 app = typer.Typer(
     help="Multi-arc orbit determination on dask.\n\n"
-    "Exit status: 0 converged, 2 bad input, 3 not converged, 1 anything else.",
+    "Exit status: 0 converged, 2 bad input, 3 not converged, "
+    "4 a check failed under --strict, 1 anything else.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -58,6 +59,7 @@ Settings = Annotated[
 Resume = Annotated[
     bool, typer.Option("--resume", help="Go on with a run that was cut short in --out.")
 ]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with 4 if a check fails.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="An output folder.")]
 
 
@@ -85,11 +87,11 @@ def solve(
     scheduler: Scheduler = None,
     settings: Settings = None,
     resume: Resume = False,
+    strict: Strict = False,
 ) -> None:
     """Solve a run file or a built-in example."""
-    _solve(
-        dataclasses.replace(_request(run, data, settings, scheduler, workers), resume=resume), out
-    )
+    request = _request(run, data, settings, scheduler, workers)
+    _solve(dataclasses.replace(request, resume=resume), out, strict)
 
 
 @app.command()
@@ -153,6 +155,7 @@ def refit(
     data: Data = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Solve again from stored partials, with other arcs, priors or roles."""
     from multiarc.cli.terminal import Terminal
@@ -164,6 +167,7 @@ def refit(
     with Terminal() as terminal:
         solution = run_refit(terminal, request, changes, out)
     terminal.show_result(solution.summary, out or solution.folder)
+    _exit_with_verdict(solution.summary, strict)
 
 
 @app.command()
@@ -208,15 +212,23 @@ def _request(
     return Request(run=run, data=data, settings=parsed, client=scheduler, workers=workers)
 
 
-def _solve(request: "Request", out: Path) -> None:
+def _solve(request: "Request", out: Path, strict: bool = False) -> None:
     from multiarc.cli.terminal import Terminal
     from multiarc.jobs.solve import run_solve
 
     with Terminal() as terminal:
         solution = run_solve(terminal, request, out)
     terminal.show_result(solution.summary, out)
-    if not solution.converged:
+    _exit_with_verdict(solution.summary, strict)
+
+
+def _exit_with_verdict(summary: dict[str, Any], strict: bool) -> None:
+    from multiarc.report.wording import failed_checks
+
+    if not summary["converged"]:
         raise typer.Exit(EXIT_NOT_CONVERGED)
+    if strict and failed_checks(summary):
+        raise typer.Exit(EXIT_CHECK_FAILED)
 
 
 @app.command()
@@ -226,11 +238,12 @@ def demo(
     scheduler: Scheduler = None,
     settings: Settings = None,
     resume: Resume = False,
+    strict: Strict = False,
 ) -> None:
     """Simulate a whole tour and solve it. Needs no files and no network."""
     from multiarc.context import files
 
-    solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings, resume)
+    solve(str(files.examples()["demo"]), None, out, workers, scheduler, settings, resume, strict)
 
 
 @app.command()

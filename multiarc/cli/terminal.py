@@ -83,11 +83,11 @@ def _chief_parameters(summary: dict[str, Any]) -> list[str]:
     parameters = summary["parameters"]
     names = list(parameters)
     if len(names) > _MOST_PARAMETERS:
+        chief = next(iter(summary["orbits"]), None)
         names = [
             n
             for n in names
-            if parameters[n]["unit"] not in ("km", "km/s")
-            or n.partition(".")[0] in summary["orbits"]
+            if parameters[n]["unit"] not in ("km", "km/s") or n.partition(".")[0] == chief
         ]
     return names[:_MOST_PARAMETERS]
 

@@ -19,6 +19,7 @@ from multiarc.display.sections import Figures, Summary, Table
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.moons.system import System
 from multiarc.estimation.consider import Errors
+from multiarc.estimation.jackknife import Jackknife
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.solver.arc import Arc, Moons
@@ -39,6 +40,8 @@ class SolvedArc:
     geometry: Geometry
     values: Values
     errors: Errors
+    # The arc as it is stored.
+    group: Group
     true_moons: Ephemeris | None
     true_values: Values | None
     # What an exported file must say of the solution.
@@ -76,6 +79,7 @@ class Results:
     graphs: TaskGraphs
     point: Point
     errors: Errors
+    jackknife: Jackknife
     summary: Summary
     groups: dict[str, Group]
     folder: Path
@@ -95,6 +99,9 @@ class RefitResults:
     before: Values
     after: Values
     errors: Errors
+    jackknife: Jackknife
+    # Each arc's own parameters, and the arc as it is now stored.
+    arcs: Sequence[tuple[ParameterSet, Group]]
     summary: Summary
     groups: dict[str, Group] = field(default_factory=dict)
 

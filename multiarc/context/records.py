@@ -1,7 +1,8 @@
 """Which of a data set's records are used, and by which arc. Nothing is left out uncounted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -27,6 +28,15 @@ class FileContents(Protocol):
     def simulated(self) -> bool: ...
 
 
+@dataclass(frozen=True)
+class Loss:
+    """The share of some wanted records, such as a pass, that could not be used."""
+
+    place: str
+    percent: float
+    chief_reason: str
+
+
 @dataclass
 class RecordCounts:
     """What became of a data set's records. `unused` counts them by reason."""
@@ -36,6 +46,7 @@ class RecordCounts:
     notes: list[str] = field(default_factory=list)
     # Whether the files themselves say that they are simulated.
     simulated: bool = False
+    losses: list[Loss] = field(default_factory=list)
 
     def add_file(self, contents: FileContents) -> None:
         self.unused.update(contents.unused)
@@ -45,6 +56,23 @@ class RecordCounts:
         """Counts the other rows as unused, for this reason."""
         self.unused[otherwise] += int(np.sum(~rows))
         return rows
+
+    def lose(self, rows: Bools, otherwise: str) -> Bools:
+        """As `keep`, where the other rows were wanted too."""
+        self.add_loss("all records", len(rows), Counter({otherwise: int(np.sum(~rows))}))
+        return self.keep(rows, otherwise)
+
+    @contextmanager
+    def screening(self, place: str, wanted: int) -> Iterator[None]:
+        """Whatever becomes unused meanwhile is a loss from the `wanted` records of this place."""
+        before = self.unused.copy()
+        yield
+        self.add_loss(place, wanted, self.unused - before)
+
+    def add_loss(self, place: str, wanted: int, reasons: Counter[str]) -> None:
+        if reasons.total():
+            percent = float(100 * reasons.total() / wanted)
+            self.losses.append(Loss(place, percent, reasons.most_common(1)[0][0]))
 
     def require_use(self) -> None:
         if not self.used:

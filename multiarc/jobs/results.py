@@ -10,6 +10,7 @@ from multiarc.context.products import Product, Results, SolvedArc, SolvedSystem,
 from multiarc.display.sections import Summary
 from multiarc.dynamics.moons.system import System
 from multiarc.errors import InputError, PropagationError
+from multiarc.estimation.factor import Factor
 from multiarc.estimation.parameters import Values
 from multiarc.jobs.summary import summarize
 from multiarc.runfile.registry import features
@@ -21,7 +22,7 @@ from multiarc.solver.iteration import Outcome
 from multiarc.solver.problem import Problem
 from multiarc.solver.summaries import local_summary, residual_summary
 from multiarc.solver.task_graphs import Ephemeris, TaskGraphs
-from multiarc.solver.uncertainty import Uncertainty, uncertainty_at
+from multiarc.solver.uncertainty import Uncertainty, jackknife_at, uncertainty_at
 from multiarc.store.fits import add_errors, parameter_group
 from multiarc.store.groups import STORE_NAME, arc_path, write_group, write_solution
 from multiarc.store.scratch import loaded
@@ -48,6 +49,7 @@ class _StoredArc:
     summary: Summary
     of_products: dict[str, Any]
     estimates: dict[str, Any]
+    factor: Factor
 
 
 def write_results(
@@ -70,7 +72,8 @@ def write_results(
     parameters = parameter_group(problem.globals, *solution, held)
     parameters.attributes.update(epoch_et=problem.system.grid.origin, simulated=problem.simulated)
     of_arcs = {name: arc.summary for name, arc in arcs.items()}
-    summary = summarize(problem, outcome, parameters, of_arcs, alternatives)
+    jackknife = jackknife_at(problem, point, {name: arc.factor for name, arc in arcs.items()})
+    summary = summarize(problem, outcome, parameters, jackknife, of_arcs, alternatives)
 
     of_moons = {p.stored_as: of_system.get(p.name) for p in products if p.stored_as}
     described = estimates.described(of_moons, errors.rows(problem.system_places))
@@ -80,6 +83,7 @@ def write_results(
         graphs=graphs,
         point=point,
         errors=errors,
+        jackknife=jackknife,
         summary=summary,
         groups={"parameters": parameters},
         folder=folder,
@@ -183,6 +187,7 @@ def _store_arc(
         geometry=geometry,
         values=values,
         errors=errors,
+        group=group,
         true_moons=common.true_moons,
         true_values=None if truth is None else {**(common.true_values or {}), **truth},
         comments=common.comments,
@@ -195,4 +200,4 @@ def _store_arc(
     write_group(common.folder / STORE_NAME, arc_path(arc.name), group)
     summary = residual_summary(group) | {"peak_accelerations_km_s2": peaks}
     summary["parameters"] = local_summary(arc.locals, fit.values, errors)
-    return _StoredArc(summary, made, estimates.described(linear, errors))
+    return _StoredArc(summary, made, estimates.described(linear, errors), fit.factor.shared)

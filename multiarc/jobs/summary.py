@@ -5,24 +5,24 @@ import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
 from multiarc._version import __version__
 from multiarc.astro.time import format_time
 from multiarc.display.sections import Summary
-from multiarc.errors import some_of
+from multiarc.estimation.jackknife import Jackknife
 from multiarc.runfile.registry import features
 from multiarc.solver.iteration import Outcome
 from multiarc.solver.problem import Problem
 from multiarc.solver.summaries import global_summary
 from multiarc.store.groups import FORMAT, Group
 
-# Of a data set's median series, and of any one series.
-_SUSPICIOUS_MISFIT, _RUINED_MISFIT = 20, 100
-
 
 def summarize(
-    problem: Problem, outcome: Outcome, parameters: Group, arcs: Summary, alternatives: Summary
+    problem: Problem,
+    outcome: Outcome,
+    parameters: Group,
+    jackknife: Jackknife,
+    arcs: Summary,
+    alternatives: Summary,
 ) -> Summary:
     history = [dataclasses.asdict(record) for record in outcome.history]
     for name, arc in arcs.items():
@@ -38,13 +38,13 @@ def summarize(
         "simulated": problem.simulated,
         "seed": problem.seed,
         "covariance_only": problem.covariance_only,
-        "warnings": list(_warnings(problem, outcome, arcs, alternatives)),
+        "warnings": list(_warnings(problem, outcome, alternatives)),
         "failed_arcs": problem.failed_arcs,
         "notes": list(problem.notes),
         "weighted_rms": outcome.point.weighted_rms,
         "epoch_tdb": format_time(problem.system.grid.origin),
         "span_tdb": [format_time(end) for end in problem.span],
-        **global_summary(problem.globals, parameters),
+        **global_summary(problem.globals, parameters, jackknife),
         "alternatives": alternatives,
         "jackknife": {},
         "data": _records(problem, arcs),
@@ -53,9 +53,7 @@ def summarize(
     }
 
 
-def _warnings(
-    problem: Problem, outcome: Outcome, arcs: Summary, alternatives: Summary
-) -> Iterator[str]:
+def _warnings(problem: Problem, outcome: Outcome, alternatives: Summary) -> Iterator[str]:
     yield from problem.warnings
     for name, other in alternatives.items():
         yield from (f"In the alternative {name}: {warning}" for warning in other["warnings"])
@@ -63,26 +61,6 @@ def _warnings(
         yield f"Not converged: {outcome.stopped_because}."
     elif not outcome.weights_settled:
         yield "The weights were still changing when they were frozen."
-    # Variance components make any misfit look like noise, so a large one must be said aloud.
-    for name in problem.records:
-        own = [
-            (series["rms_in_stated_sigmas"] or 0, arc)
-            for arc, entry in arcs.items()
-            for series in entry["series"]
-            if series["data"] == name
-        ]
-        misfit = np.median([ratio for ratio, _ in own] or [0])
-        if misfit > _SUSPICIOUS_MISFIT:
-            yield (
-                f"The model does not fit {name}: its residuals are {misfit:,.0f} times its stated "
-                "sigmas. Check its centre, frame, time scale and units, and what is held fixed."
-            )
-        elif bad := [arc for ratio, arc in sorted(own, reverse=True) if ratio > _RUINED_MISFIT]:
-            yield (
-                f"The model does not fit {name} in {some_of(list(dict.fromkeys(bad)))}: residuals "
-                f"there are up to {max(own)[0]:,.0f} times the stated sigmas. Look for a missing "
-                "maneuver, or for wild points, which reject_beyond removes."
-            )
     for body in problem.system.bodies:
         if outcome.point.evaluation.values[body.gm] < 0:
             yield f"{body.gm} is negative."

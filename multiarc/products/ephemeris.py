@@ -14,6 +14,7 @@ from multiarc.astro.spk_writer import ChebyshevSegment, write_spk
 from multiarc.astro.table import Grid
 from multiarc.context.build_context import BuildContext
 from multiarc.context.products import Product, RefitResults, Results, SolvedArc, SolvedSystem
+from multiarc.display import numbers
 from multiarc.dynamics.moons.system import System, Track, body_table
 from multiarc.errors import PropagationError
 from multiarc.solver.arc import Arc
@@ -21,6 +22,11 @@ from multiarc.store.scratch import Checkpoint, loaded
 
 _TERMS = 20
 _TOLERANCE_KM = 1e-5
+_SIGMAS = {
+    "formal": "sigma_rms_m",
+    "empirical": "empirical_sigma_rms_m",
+    "with what is considered": "consider_sigma_rms_m",
+}
 
 
 class EphemerisFile(Product):
@@ -67,6 +73,14 @@ def _comments(summary: dict[str, Any]) -> list[str]:
     lines = [summary["title"], f"Written by multiarc {__version__}."]
     if summary["simulated"]:
         lines.append("SIMULATED: fitted to simulated observations.")
+    for moon, orbit in summary["orbits"].items():
+        sigmas = [
+            f"{numbers.length(orbit[key])} {word}"
+            for word, key in _SIGMAS.items()
+            if orbit.get(key) is not None
+        ]
+        said = ", ".join(sigmas) if orbit["sigma_rms_m"] else "unknown, as it was not solved"
+        lines.append(f"Rms uncertainty of the position of {moon}: {said}.")
     paragraphs = [*lines, *summary["warnings"], *summary["notes"]]
     return [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, 78)]
 

@@ -18,6 +18,7 @@ from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.moons.partials import window
 from multiarc.dynamics.moons.system import body_table
 from multiarc.estimation.consider import Errors
+from multiarc.estimation.factor import triangularize
 from multiarc.solver.arc import Arc
 from multiarc.solver.task_graphs import Ephemeris
 from multiarc.store.groups import Group
@@ -26,6 +27,10 @@ from multiarc.store.scratch import loaded
 
 _MOST_TIMES = 1200
 _VECTOR = ("body", "et", "rtn")
+_OFFSETS = ("change_km", "error_km")
+# Starts the names of the arrays that hold every moon, condensed.
+_RMS = "rms_"
+_Arrays = dict[str, tuple[tuple[str, ...], Any]]
 _AXES = ("radial", "along track", "normal")
 _PANELS = [
     ("change_km", "fitted minus starting orbit", "km", 1.0),
@@ -37,7 +42,7 @@ _PANELS = [
 
 @dataclass(frozen=True)
 class Survey:
-    """The moons that are reported, and at which nodes."""
+    """The `moons` are stored at each of the `nodes`. The others get only an rms over them."""
 
     moons: tuple[str, ...]
     nodes: Ints
@@ -58,14 +63,15 @@ class Orbits(Product):
             (span[1] - grid.origin) // grid.step,
         )
         nodes = np.arange(first, last + 1, max((last - first) // _MOST_TIMES, 1), dtype=np.int64)
-        if not (moons and len(nodes)):
+        if not (context.bodies.moving_names and len(nodes)):
             return Survey((), nodes[:0])
         context.product_nodes.append(nodes)
         return Survey(moons, nodes)
 
     def of_system(self, request: Survey, solved: SolvedSystem) -> Group:
         system, nodes, shared = solved.system, request.nodes, solved.fitted.globals
-        rows = [system.names.index(name) for name in request.moons]
+        rows = list(range(1, 1 + system.moving)) if len(nodes) else []
+        names = [system.names[row] for row in rows]
 
         def states(ephemeris: Ephemeris) -> Floats:
             tables = [body_table(system, loaded(ephemeris.tracks), row) for row in rows]
@@ -78,8 +84,8 @@ class Orbits(Product):
             around = window(system, shared.values, shared.system_columns, stretches, nodes)
             partials = np.ascontiguousarray(around.partials.values[:, rows].swapaxes(0, 1))
         axes = to_rtn(fitted.reshape(-1, 6)).reshape(*fitted.shape[:2], 3, 3)
-        arrays: dict[str, Any] = {
-            "body": (("body",), np.array(request.moons, dtype=str)),
+        arrays: _Arrays = {
+            "body": (("body",), np.array(names, dtype=str)),
             "et": (("et",), system.grid.times(nodes)),
             "axis": (("axis",), list(STATE_AXES)),
             "rtn": (("rtn",), list("RTN")),
@@ -91,31 +97,53 @@ class Orbits(Product):
             if other:
                 offsets = (fitted - states(other))[..., :3]
                 arrays[key] = (_VECTOR, np.einsum("btij,btj->bti", axes, offsets))
-        return Group(arrays)
+        # The moons that the run is about come first.
+        detailed = [names.index(name) for name in request.moons]
+        order = [*detailed, *(row for row in range(len(names)) if row not in detailed)]
+        condensed = _condensed(_of_bodies(arrays, order))
+        return Group(_of_bodies(arrays, detailed) | condensed)
 
     def finish(self, request: Survey | None, results: Results) -> None:
         if request is None:
             return
         problem, group = results.problem, results.of_system[self.name]
         group.attributes.update(simulated=problem.simulated, columns=problem.system_columns)
-        _add_errors(group, results.errors.rows(problem.system_places))
-        results.groups[self.name], results.summary[self.name] = group, _sizes(group)
+        self._add_errors(group, problem.system_places, results)
 
     def refit(self, results: RefitResults) -> Iterable[str]:
         """With no states, as the partials are only those of positions."""
         old = results.old.group(self.name)
-        columns, (dimensions, partials) = old.attributes["columns"], old.arrays["partials"]
-        shift = partials @ np.array([results.after[n] - results.before[n] for n in columns])
-        arrays = {name: old.arrays[name] for name in ("body", "et", "rtn", "other_rtn")}
-        for name in old.arrays.keys() & {"change_km", "error_km"}:
-            arrays[name] = (_VECTOR, old.data[name] + shift)
-        names = [*results.globals.solved, *results.globals.considered]
+        columns, names = (
+            old.attributes["columns"],
+            [*results.globals.solved, *results.globals.considered],
+        )
+        step = np.array([results.after[name] - results.before[name] for name in columns])
         kept = [name for name in columns if name in names]
-        arrays["partials"] = dimensions, partials[..., [columns.index(name) for name in kept]]
+        # Version 0.1.0 stored only the detailed moons.
+        stored = old.arrays if "moon" in old.arrays else old.arrays | _condensed(old.arrays)
+        arrays = {name: stored[name] for name in ("body", "moon", "et", "rtn", "other_rtn")}
+        for prefix in ("", _RMS):
+            dimensions, partials = stored[f"{prefix}partials"]
+            places = [columns.index(name) for name in kept]
+            arrays[f"{prefix}partials"] = dimensions, partials[..., places]
+            for name in stored.keys() & {prefix + key for key in _OFFSETS}:
+                arrays[name] = dimensions[:-1], stored[name][1] + partials @ step
         group = Group(arrays, old.attributes | {"columns": kept})
-        _add_errors(group, results.errors.rows([names.index(name) for name in kept]))
-        results.groups[self.name], results.summary[self.name] = group, _sizes(group)
+        self._add_errors(group, [names.index(name) for name in kept], results)
         return ()
+
+    def _add_errors(self, group: Group, places: list[int], results: Results | RefitResults) -> None:
+        """`places` are those of the partials' columns among the solved and considered globals."""
+        errors = results.errors.rows(places)
+        for prefix, root in errors.mapped(group.data["partials"]).roots().items():
+            group.arrays[f"{prefix}sigma_km"] = (_VECTOR, np.linalg.norm(root, axis=3))
+            covariance = root @ root.swapaxes(2, 3)
+            group.arrays[f"{prefix}covariance_km2"] = ((*_VECTOR, "other_rtn"), covariance)
+        spread = results.jackknife.covariance_root()
+        if spread is not None:
+            spread = np.pad(spread, ((0, len(results.errors.formal) - len(spread)), (0, 0)))[places]
+        results.groups[self.name] = group
+        results.summary[self.name] = _sizes(group, errors, spread)
 
     def findings(self, summary: Summary) -> Iterator[str]:
         for moon, orbit in summary[self.name].items():
@@ -141,30 +169,54 @@ class Orbits(Product):
         yield Figures("Orbits", plots)
 
 
-def _add_errors(group: Group, errors: Errors) -> None:
-    """`errors` are those of the columns of the group's partials."""
-    for prefix, root in errors.mapped(group.data["partials"]).roots().items():
-        group.arrays[f"{prefix}sigma_km"] = (_VECTOR, np.linalg.norm(root, axis=3))
-        covariance = root @ root.swapaxes(2, 3)
-        group.arrays[f"{prefix}covariance_km2"] = ((*_VECTOR, "other_rtn"), covariance)
-
-
-def _sizes(group: Group) -> dict[str, dict[str, float]]:
-    stored = group.data
+def _of_bodies(arrays: _Arrays, rows: list[int]) -> _Arrays:
     return {
-        str(moon): {
-            f"{key}_rms_m": 1e3 * float(np.sqrt(3 * np.mean(stored[f"{key}_km"][row] ** 2)))
-            for key in ("change", "sigma", "consider_sigma", "error")
-            if f"{key}_km" in stored
-        }
-        for row, moon in enumerate(stored["body"])
+        name: (dimensions, array[rows] if dimensions[0] == "body" else array)
+        for name, (dimensions, array) in arrays.items()
     }
+
+
+def _condensed(arrays: _Arrays) -> _Arrays:
+    """A few rows for each moon, whose norm is the rms over all times of any change of position."""
+    offsets = [key for key in _OFFSETS if key in arrays]
+    partials = arrays["partials"][1]
+    rows = np.concatenate([partials, *(arrays[key][1][..., None] for key in offsets)], axis=3)
+    moons, times, _, size = rows.shape
+    roots = [triangularize(own.reshape(-1, size)) / np.sqrt(times) for own in rows]
+    root, count = np.reshape(roots, (moons, size, size)), partials.shape[3]
+    return {
+        "moon": (("moon",), arrays["body"][1]),
+        f"{_RMS}partials": (("moon", "rms_row", "column"), root[..., :count]),
+        **{
+            _RMS + key: (("moon", "rms_row"), root[..., column])
+            for column, key in enumerate(offsets, count)
+        },
+    }
+
+
+def _sizes(group: Group, errors: Errors, spread: Floats | None) -> Summary:
+    """`spread` is the root of the jackknife's covariance, as `errors` are of the others."""
+    stored, sizes = group.data, {}
+    for row, moon in enumerate(stored["moon"]):
+        partials = stored[f"{_RMS}partials"][row]
+        km = {"change": stored[f"{_RMS}change_km"][row]}
+        km |= {f"{prefix}sigma": partials @ root for prefix, root in errors.roots().items()}
+        if f"{_RMS}error_km" in stored:
+            km["error"] = stored[f"{_RMS}error_km"][row]
+        entry = {f"{key}_rms_m": 1e3 * float(np.linalg.norm(one)) for key, one in km.items()}
+        empirical = None
+        if spread is not None:
+            empirical = max(entry["sigma_rms_m"], 1e3 * float(np.linalg.norm(partials @ spread)))
+        sizes[str(moon)] = entry | {"empirical_sigma_rms_m": empirical}
+    return sizes
 
 
 def _in_words(body: str, orbit: Summary) -> str:
     moved = f" moved by {length(orbit['change_rms_m'])} rms. It" if orbit["change_rms_m"] else ""
     text = f"The orbit of {body}{moved} has a formal uncertainty of "
     text += f"{length(orbit['sigma_rms_m'])} rms"
+    if orbit.get("empirical_sigma_rms_m"):
+        text += f" (empirical: {length(orbit['empirical_sigma_rms_m'])})"
     if "consider_sigma_rms_m" in orbit:
         text += f", or {length(orbit['consider_sigma_rms_m'])} with what is considered"
     if "error_rms_m" in orbit:

@@ -36,6 +36,7 @@ def write_report(folder: Path) -> None:
     page = environment.get_template("page.html").render(
         summary=summary,
         verdict=wording.verdict(summary),
+        failed=not summary["converged"] or wording.failed_checks(summary),
         findings=list(wording.findings(summary)),
         sections=sections,
         downloads={name: quote(text, safe=",.:-") for name, text in texts.items()},

@@ -12,12 +12,15 @@ from multiarc.report.wording import error_in_sigmas
 
 def parameter_table(parameters: Summary, with_priors: bool = False) -> Table:
     """Each value is given to its sigma's second digit."""
-    header = ["parameter", "value", "formal sigma", "consider sigma", "unit", "error/sigma"]
+    header = ["parameter", "value", "formal sigma", "empirical sigma", "consider sigma"]
+    header += ["unit", "error/sigma"]
     rows = []
     for name, one in parameters.items():
         wider = two_digits(one["consider_sigma"]) if "consider_sigma" in one else ""
         error = f"{error_in_sigmas(one):+.2f}" if "truth" in one else ""
-        sigmas, unit = (two_digits(one["sigma"]), wider), "" if one["unit"] == "1" else one["unit"]
+        empirical = two_digits(one["empirical_sigma"]) if one.get("empirical_sigma") else ""
+        sigmas = (two_digits(one["sigma"]), empirical, wider)
+        unit = "" if one["unit"] == "1" else one["unit"]
         rows.append([name, to_its_sigma(one["value"], one["sigma"]), *sigmas, unit, error])
         if with_priors and (width := one.get("prior_sigma")):
             rows[-1] += [to_its_sigma(one["prior_value"], width), two_digits(width)]
@@ -26,7 +29,7 @@ def parameter_table(parameters: Summary, with_priors: bool = False) -> Table:
     if with_priors:
         header += ["prior", "prior sigma"]
     table = Table("parameters", "Global parameters", header, rows)
-    return table.without_empty_columns("consider sigma", "error/sigma")
+    return table.without_empty_columns("empirical sigma", "consider sigma", "error/sigma")
 
 
 def local_parameter_table(summary: Summary) -> Table:

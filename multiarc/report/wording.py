@@ -13,6 +13,20 @@ _NOTABLE_SCALE = 1.5
 
 
 def verdict(summary: Summary) -> str:
+    failed = failed_checks(summary)
+    if failed:
+        return f"{_outcome(summary)} {counted(len(failed), 'check')} FAILED: {', '.join(failed)}."
+    if summary.get("checks") and summary["converged"]:
+        return f"{_outcome(summary)} Every check passed."
+    return _outcome(summary)
+
+
+def failed_checks(summary: Summary) -> list[str]:
+    """Their names. A result stored by version 0.1.0 has no checks."""
+    return sorted({one["name"] for one in summary.get("checks", []) if not one["passed"]})
+
+
+def _outcome(summary: Summary) -> str:
     data = " on SIMULATED data" if summary["simulated"] else ""
     if refit := summary.get("refit"):
         changes = [

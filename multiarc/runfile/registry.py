@@ -39,6 +39,7 @@ CONSTRAINTS = [
     "multiarc.observations.continuity:Continuity",
 ]
 PRODUCTS = [
+    "multiarc.products.checks.product:Checks",
     "multiarc.products.orbits:Orbits",
     "multiarc.products.encounters.approaches:Encounters",
     "multiarc.products.probes:Probes",

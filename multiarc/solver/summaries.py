@@ -7,6 +7,7 @@ import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.estimation.consider import Errors
+from multiarc.estimation.jackknife import Jackknife
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.store.groups import Group
@@ -16,13 +17,18 @@ _KEYS = ("residual", "prefit_residual", "sigma", "robust_weight")
 _LEAST_SHARE, _MOST_CONTRIBUTORS = 0.01, 5
 
 
-def global_summary(known: ParameterSet, parameters: Group) -> dict[str, Any]:
+def global_summary(known: ParameterSet, parameters: Group, jackknife: Jackknife) -> dict[str, Any]:
     """Of the global parameters as they are stored."""
     stored = parameters.data
     keys = [key for key in ("value", "sigma", "consider_sigma", "truth") if key in stored]
+    root, empirical = jackknife.covariance_root(), [None] * len(known.solved)
+    if root is not None:
+        empirical = np.maximum(stored["sigma"], np.linalg.norm(root, axis=1)).tolist()
     return {
         "parameters": {
-            p.name: {key: float(stored[key][row]) for key in keys} | _unit_and_prior(p)
+            p.name: {key: float(stored[key][row]) for key in keys}
+            | {"empirical_sigma": empirical[row]}
+            | _unit_and_prior(p)
             for row, p in enumerate(known.in_role("solve"))
         },
         "considered": {

@@ -1,15 +1,19 @@
 """The errors of the parameters at a point, with what the considered parameters add."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from multiarc.arrays import Floats
 from multiarc.estimation import consider
 from multiarc.estimation.consider import Errors, Sensitivities
-from multiarc.estimation.factor import Step
+from multiarc.estimation.factor import Factor, Step
+from multiarc.estimation.jackknife import Jackknife, leave_each_out
+from multiarc.execution.threads import one_thread
 from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import call
 from multiarc.solver.iteration import Point
+from multiarc.solver.problem import Problem
 from multiarc.solver.task_graphs import TaskGraphs
 
 
@@ -32,6 +36,16 @@ class Uncertainty:
         """The errors of the arc's columns, and their sensitivity to what is considered."""
         own, places = (linearization.linear, fit.weights, fit.factor), arc.globals_considered
         return consider.arc_errors(*own, self.step, self.sensitivities, number, [*places.values()])
+
+
+def jackknife_at(problem: Problem, point: Point, factors: Mapping[str, Factor]) -> Jackknife:
+    """Empty if arcs are joined by a tie or by their parameters, as none then stands alone."""
+    if problem.ties or problem.exposed or problem.covariance_only or not problem.globals.solved:
+        return Jackknife()
+    flybys = [arc.name for arc in problem.arcs if arc.dynamics.subject is not None]
+    prior = problem.globals.prior_factor(point.evaluation.values)
+    with one_thread():
+        return leave_each_out(factors, flybys, prior, point.step, problem.globals.solved)
 
 
 def uncertainty_at(graphs: TaskGraphs, point: Point) -> Uncertainty:

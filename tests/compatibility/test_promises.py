@@ -28,12 +28,12 @@ SIGNATURES = {
 MEMBERS = "arc atmospheres converged folder forces landmarks normal_equations orbits parameters"
 CLUSTER = "--out --workers --scheduler --set"
 FLAGS = {
-    "solve": f"run --data {CLUSTER} --resume",
+    "solve": f"run --data {CLUSTER} --resume --strict",
     "covariance": f"run --data {CLUSTER} --resume",
-    "demo": f"{CLUSTER} --resume",
+    "demo": f"{CLUSTER} --resume --strict",
     "simulate": f"run --data {CLUSTER}",
     "check": "run --data --set --covariance",
-    "refit": f"folder --data {CLUSTER} --drop --add --jackknife",
+    "refit": f"folder --data {CLUSTER} --drop --add --jackknife --strict",
     "report": "folder",
     "fetch": "name --data --mirror",
     "inspect": "file",

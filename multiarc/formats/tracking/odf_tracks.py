@@ -10,6 +10,7 @@ from multiarc.errors import located
 from multiarc.formats.tracking.odf import decode_odf
 from multiarc.formats.tracking.tracks import (
     DOWNLINK_FACTORS,
+    MARKED_BAD,
     Channel,
     RampTable,
     Track,
@@ -34,7 +35,7 @@ def read_odf(path: Path) -> TrackingFile:
     coherent = np.isin(kind, (_TWO_WAY, _THREE_WAY))
     no_uplink_band = (data["uplink_band"] == 0) | (coherent & (data["reference_band"] == 0))
     reasons: dict[str, Bools] = {
-        "marked bad in the file": data["invalid"] == 1,
+        MARKED_BAD: data["invalid"] == 1,
         **{
             f"of ODF type {k}": kind == k
             for k in np.unique(kind[~coherent])

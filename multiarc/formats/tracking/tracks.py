@@ -9,6 +9,7 @@ from multiarc.astro.time import Times
 
 Kind = Literal["doppler", "one_way_doppler", "range"]
 
+MARKED_BAD = "marked bad in the file"
 # Frequencies in each band are these multiples of one channel frequency (DSN handbook 810-005).
 UPLINK_FACTORS = {"S": 221, "X": 749, "Ka": 3599}
 DOWNLINK_FACTORS = {"S": 240, "X": 880, "Ka": 3344}

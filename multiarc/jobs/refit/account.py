@@ -18,9 +18,15 @@ _LINEAR_SIGMAS, _LINEAR_SHARE = 30, 0.2
 
 
 def account(
-    plan: Plan, arcs: Sequence[StoredArc], found: Refitted, length: float, lost: list[str]
+    plan: Plan,
+    arcs: Sequence[StoredArc],
+    found: Refitted,
+    length: float,
+    lost: list[str],
+    so_far: list[str],
 ) -> Summary:
-    """`length` is that of the globals' step, in their stored sigmas. `lost` names products."""
+    """`length` is that of the globals' step, in their stored sigmas. `lost` names products, and
+    `so_far` are the warnings that the refit already has."""
     old, changes = plan.old.summary, plan.changes
     lengths = {"the global parameters": length}
     for arc in arcs:
@@ -52,7 +58,7 @@ def account(
             "settings": json.loads(json.dumps(dict(changes.settings), default=str)),
             "step_sigmas": lengths[longest],
         },
-        "warnings": [*old["warnings"], *warnings],
+        "warnings": [*so_far, *warnings],
         "notes": list(dict.fromkeys([*old["notes"], note])),
         "weighted_rms": float(np.sqrt(cost / count)),
         "data": _records(old, {arc.name: arc.summary for arc in arcs}),

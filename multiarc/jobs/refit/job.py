@@ -10,13 +10,15 @@ import numpy as np
 
 from multiarc.context.parameter_rules import ParameterRules
 from multiarc.context.products import RefitResults, summarize_estimates
+from multiarc.display.sections import Summary
 from multiarc.errors import InputError, InputErrors
 from multiarc.estimation import consider
+from multiarc.estimation.jackknife import Jackknife, leave_each_out
 from multiarc.execution.threads import one_thread
 from multiarc.jobs.refit.account import account
 from multiarc.jobs.refit.arcs import moved_arc, refit_sensitivities
-from multiarc.jobs.refit.jackknife import leave_one_out
-from multiarc.jobs.refit.linear import refitted, ruled, stored_arc
+from multiarc.jobs.refit.jackknife import pull_summary
+from multiarc.jobs.refit.linear import Refitted, StoredArc, refitted, ruled, stored_arc
 from multiarc.jobs.refit.new_arcs import fit_new_arcs
 from multiarc.jobs.refit.plan import Changes, Plan, is_rule, plan_refit
 from multiarc.jobs.request import Request, as_path, repeat_warnings
@@ -100,11 +102,13 @@ def _write_refit(plan: Plan, added: StoredResult | None, folder: Path) -> None:
 
     found = refitted(shared, arcs)
     sensitivities, of_arcs, estimates = refit_sensitivities(shared, arcs, found), {}, {}
+    moved = []
     for number, arc in enumerate(arcs):
         group, of_arcs[arc.name], estimates[arc.name] = moved_arc(
             number, arc, shared, found, sensitivities
         )
         write_group(folder / STORE_NAME, arc_path(arc.name), group)
+        moved.append((arc.locals, group))
     errors = consider.global_errors(found.step, sensitivities)
     held = [name for arc in arcs for name in arc.locals.considered]
     parameters = parameter_group(
@@ -112,9 +116,14 @@ def _write_refit(plan: Plan, added: StoredResult | None, folder: Path) -> None:
     )
     parameters.attributes.update({key: old.attributes[key] for key in ("epoch_et", "simulated")})
 
-    summary = plan.old.summary | global_summary(shared, parameters) | {"arcs": of_arcs}
+    jackknife = _jackknife(arcs, found)
+    # With no data, the pulls are all zero.
+    empirical = Jackknife() if plan.old.summary["covariance_only"] else jackknife
+    summary: Summary = (
+        plan.old.summary | global_summary(shared, parameters, empirical) | {"arcs": of_arcs}
+    )
     summary["jackknife"] = (
-        leave_one_out(shared.solved, arcs, found) if plan.changes.jackknife else {}
+        pull_summary(shared.solved, jackknife, found.step) if plan.changes.jackknife else {}
     )
     summarize_estimates(products, summary, {}, estimates)
     results = RefitResults(
@@ -123,13 +132,21 @@ def _write_refit(plan: Plan, added: StoredResult | None, folder: Path) -> None:
         before=before,
         after=found.values,
         errors=errors,
+        jackknife=empirical,
+        arcs=moved,
         summary=summary,
         groups={"parameters": parameters},
     )
     lost = [words for product in products for words in product.refit(results)]
     step = old.data["factor"][:-1, :-1] @ [found.values[name] - before[name] for name in solved]
-    summary |= account(plan, arcs, found, float(np.linalg.norm(step)), lost)
+    summary |= account(plan, arcs, found, float(np.linalg.norm(step)), lost, summary["warnings"])
     write_solution(folder, results.groups, _provenance(plan, added or plan.old), summary)
+
+
+def _jackknife(arcs: Sequence[StoredArc], found: Refitted) -> Jackknife:
+    factors = {arc.name: one.shared for arc, one in zip(arcs, found.factors, strict=True)}
+    flybys = [arc.name for arc in arcs if arc.group.attributes["has_spacecraft"]]
+    return leave_each_out(factors, flybys, found.prior, found.step, found.globals.solved)
 
 
 def _provenance(plan: Plan, newest: StoredResult) -> dict[str, Any]:

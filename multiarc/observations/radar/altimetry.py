@@ -154,7 +154,7 @@ def _bounces(
             sent = et + later - numbers[:, RANGE] / LIGHT_KM_S
             nearest = np.searchsorted((bursts[1:, 0] + bursts[:-1, 0]) / 2, sent)
             same = np.abs(bursts[nearest, 0] - sent) < _SAME_BURST_S
-            counts.keep(same, "with no altimeter burst at their time")
+            counts.lose(same, "with no altimeter burst at their time")
             numbers[:, BORESIGHT.start :] = bursts[nearest, 2 + BORESIGHT.start :]
             # A burst's own time is exact, and is that of its state.
             et, later = bursts[nearest, 0][same], numbers[same, RANGE] / LIGHT_KM_S

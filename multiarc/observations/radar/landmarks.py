@@ -137,10 +137,10 @@ def _consistent(
 ) -> Bools:
     """Sightings that are not of one feature would make the first steps meaningless."""
     found, limit = ~np.isnan(places[:, 0]), _length(section, "max_mismatch", "km")
-    counts.keep(found, "that meet the surface nowhere")
+    counts.lose(found, "that meet the surface nowhere")
     index = _in_order(names[found])[2]
     astray = np.linalg.norm(places[found] - _means(index, places[found])[index], axis=1) > limit / 2
-    found[found] = counts.keep(~np.isin(index, index[astray]), "of landmarks beyond max_mismatch")
+    found[found] = counts.lose(~np.isin(index, index[astray]), "of landmarks beyond max_mismatch")
     return found
 
 

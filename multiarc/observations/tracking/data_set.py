@@ -1,6 +1,6 @@
 """The [tracking] tables: from their files or their schedule to passes, and back to a file."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
@@ -16,7 +16,14 @@ from multiarc.errors import InputError
 from multiarc.estimation.parameters import Values
 from multiarc.formats.tracking.either import read_tracking_file
 from multiarc.formats.tracking.tdm_writer import write_simulated_tdm
-from multiarc.formats.tracking.tracks import Channel, RampTable, Track, TrackingFile, band_of
+from multiarc.formats.tracking.tracks import (
+    MARKED_BAD,
+    Channel,
+    RampTable,
+    Track,
+    TrackingFile,
+    band_of,
+)
 from multiarc.measurements.model import Series
 from multiarc.observations.tracking.keys import TrackingSection
 from multiarc.observations.tracking.passes import Pass, find_passes, require_distinct
@@ -40,6 +47,9 @@ class Tracking(DataSet[TrackingSection]):
                 read = _read(context, section, context.counts[label])
                 for arc, found in find_passes(context, label, section, read):
                     by_arc[arc].append(found)
+                if not section.files:
+                    # A schedule is meant to be cut down to what can be seen.
+                    context.counts[label].losses.clear()
                 # Records take twice the memory of their series, so they go as those come.
                 del read
         for plan in context.plans:
@@ -82,6 +92,8 @@ def _read(context: BuildContext, section: TrackingSection, counts: RecordCounts)
         joined.tracks += one.tracks
         joined.ramps += one.ramps
         counts.add_file(one)
+        bad, good = one.unused[MARKED_BAD], sum(len(track.values) for track in one.tracks)
+        counts.add_loss(path.name, bad + good, Counter({MARKED_BAD: bad}))
     return joined
 
 

@@ -126,7 +126,9 @@ class _PassFinder:
     def passes(self, records: Records, plan: ArcPlan) -> Iterator[Pass]:
         gaps = np.flatnonzero(np.diff(records.times.et) > self.gap + records.channel.count_s) + 1
         for first, beyond in itertools.pairwise([0, *gaps, len(records)]):
-            if found := self.screened(records[first:beyond], plan):
+            with self.counts.screening(_place(records[first:beyond], plan), beyond - first):
+                found = self.screened(records[first:beyond], plan)
+            if found:
                 yield found
 
     def screened(self, records: Records, plan: ArcPlan) -> Pass | None:
@@ -169,6 +171,11 @@ class _PassFinder:
             apart = np.abs(records.times.since(plan.origin) - arrives)
             clear &= apart > (length + records.channel.count_s) / 2
         return clear
+
+
+def _place(records: Records, plan: ArcPlan) -> str:
+    start = format_clock_times(Times.from_et(records.times.et[:1]))[0]
+    return f"{plan.name}, {records.channel.kind} at {records.channel.receiver} from {start} UTC"
 
 
 def _no_ramp(records: Records, transmitter: Station, span: Floats) -> InputError:

@@ -1,0 +1,121 @@
+"""Whether a solution can be believed. docs/checks.md describes each check."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from multiarc.astro.table import Grid
+from multiarc.context.build_context import BuildContext
+from multiarc.context.products import Product, RefitResults, Results, SolvedArc
+from multiarc.display.numbers import rounded
+from multiarc.display.sections import Summary, Table
+from multiarc.errors import some_of
+from multiarc.estimation.jackknife import Jackknife
+from multiarc.estimation.parameter_set import ParameterSet
+from multiarc.products.checks.arcs import against_other_arcs, decided_by_one_arc
+from multiarc.products.checks.priors import against_priors
+from multiarc.products.checks.residuals import MOSTLY_PERCENT, of_residuals
+from multiarc.products.checks.statistic import Judged, Statistic, judged
+from multiarc.solver.arc import Arc
+from multiarc.store.groups import Group
+
+_FAILED = "Failed check "
+_LOST = "lost_records"
+# The others mean nothing away from a solution.
+_WITHOUT_CONVERGENCE = ("stated_sigmas", "edited_out", _LOST)
+
+
+class Checks(Product):
+    name = "checks"
+
+    def plan(
+        self, context: BuildContext, arcs: Sequence[Arc], grid: Grid, span: tuple[float, float]
+    ) -> list[Statistic]:
+        """What was lost before the fit."""
+        return [
+            Statistic(
+                name=_LOST,
+                where=f"{data} ({loss.place}: {loss.chief_reason})",
+                value=loss.percent,
+                advice=f"Most of some records of {data} could not be used, in percent: {{}}. "
+                "Check those records, and the key that screens them.",
+                tolerated=MOSTLY_PERCENT,
+            )
+            for data, counts in context.counts.items()
+            for loss in counts.losses
+        ]
+
+    def of_arc(self, request: None, solved: SolvedArc) -> list[Statistic]:
+        return _of_arc(solved.arc.locals, solved.group)
+
+    def finish(self, request: list[Statistic] | None, results: Results) -> None:
+        summary, shared = results.summary, results.problem.globals
+        summary[self.name] = []
+        if results.problem.covariance_only:
+            return
+        found = [one for own in results.of_arcs[self.name].values() for one in own]
+        found += _of_globals(shared, results.groups["parameters"], results.jackknife)
+        found += request or []
+        if not summary["converged"]:
+            found = [one for one in found if one.name in _WITHOUT_CONVERGENCE]
+        _add_to(summary, judged(found))
+
+    def refit(self, results: RefitResults) -> Iterable[str]:
+        """A refit reads no files, so what was lost in reading them stands."""
+        summary = results.summary
+        summary[self.name] = [one for one in summary.get(self.name, []) if one["name"] == _LOST]
+        summary["warnings"] = [
+            warning
+            for warning in summary["warnings"]
+            if not warning.startswith(_FAILED) or warning.startswith(_FAILED + _LOST)
+        ]
+        if not summary["covariance_only"]:
+            found = [one for known, group in results.arcs for one in _of_arc(known, group)]
+            found += _of_globals(results.globals, results.groups["parameters"], results.jackknife)
+            _add_to(summary, judged(found))
+        return ()
+
+    def tables(self, summary: Summary) -> Iterator[Table]:
+        rows = [
+            [
+                one["name"],
+                one["where"],
+                "passed" if one["passed"] else "FAILED",
+                rounded(one["value"]),
+                rounded(one["limit"]),
+            ]
+            for one in summary.get(self.name, [])
+        ]
+        caption = "Every failure, or for a check that passed, the place that came nearest to one."
+        yield Table(
+            self.name, "Checks", ["check", "where", "result", "value", "limit"], rows, caption
+        )
+
+
+def _of_arc(known: ParameterSet, stored: Group) -> list[Statistic]:
+    return [*against_priors(known, stored), *of_residuals(stored)]
+
+
+def _of_globals(known: ParameterSet, stored: Group, jackknife: Jackknife) -> list[Statistic]:
+    return [
+        *against_priors(known, stored),
+        *against_other_arcs(jackknife),
+        *decided_by_one_arc(jackknife, known.solved, np.asarray(stored.data["sigma"])),
+    ]
+
+
+def _add_to(summary: Summary, severest_first: Sequence[Judged]) -> None:
+    seen, failures = set(), defaultdict(list)
+    for one in severest_first:
+        name, where, value = one.statistic.name, one.statistic.where, one.statistic.value
+        if not one.passed:
+            failures[name, one.statistic.advice].append(f"{where} {rounded(value)}")
+        elif name in seen:
+            continue
+        seen.add(name)
+        summary["checks"].append(
+            {"name": name, "where": where, "passed": one.passed, "value": value, "limit": one.limit}
+        )
+    for (name, advice), places in failures.items():
+        summary["warnings"].append(f"{_FAILED}{name}: {advice.replace('{}', some_of(places), 1)}")

@@ -1,0 +1,155 @@
+"""An arc's residuals: their size, their correlation in time and between series, and their loss."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.products.checks.statistic import Statistic
+from multiarc.store.groups import Group
+
+MOSTLY_PERCENT = 50.0
+_TOLERATED_MISFIT, _TOLERATED_GROWTH, _TOLERATED_CORRELATION = 1.5, 2.0, 0.5
+_GROSS_MISFIT = 20
+_FEWEST_BLOCKS, _FEWEST_PAIRS = 4, 10
+_MISSING_FORCE = (
+    "Look for a missing force, such as drag or thrust near closest approach, or a maneuver. "
+    "Stochastic accelerations (defaults.stochastic) can absorb one."
+)
+_MOONS_MODEL = "Look for a missing force on the moons, or a wrong fixed constant."
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Series:
+    """Residuals (observations, components) that have weight, in order of time.
+
+    They are `stated` in the stated sigmas, and `weighted` in the sigmas that the fit used.
+    """
+
+    data: str
+    kind: str
+    where: str
+    seconds: Floats
+    stated: Floats
+    weighted: Floats
+    lost_percent: float
+
+
+def of_residuals(arc: Group) -> Iterator[Statistic]:
+    cause = _MISSING_FORCE if arc.attributes["has_spacecraft"] else _MOONS_MODEL
+    every = list(_series(arc))
+    fitted = [series for series in every if len(series.seconds)]
+    for series in every:
+        yield _edited_out(series)
+    for series in fitted:
+        yield _against_stated_sigma(series, cause)
+        yield from _correlation_in_time(series, cause)
+    for first, second in itertools.combinations(fitted, 2):
+        yield from _shared_noise(first, second)
+
+
+def _series(arc: Group) -> Iterator[_Series]:
+    for about in arc.attributes["series"]:
+        rows, width = slice(*about["rows"]), len(about["components"])
+        seconds, residual, sigma, weight = (
+            arc.data[key][rows].reshape(-1, width)
+            for key in ("seconds", "residual", "sigma", "robust_weight")
+        )
+        if not len(seconds):
+            continue
+        kept = np.flatnonzero(weight[:, 0] > 0)
+        kept = kept[np.argsort(seconds[kept, 0], kind="stable")]
+        stated = residual[kept] / sigma[kept]
+        words = (about["data"], about.get("pass") or about["target"], about["type"])
+        yield _Series(
+            data=about["data"],
+            kind=about["type"],
+            where=f"{arc.attributes['name']} ({' '.join(map(str, filter(None, words)))})",
+            seconds=seconds[kept, 0],
+            stated=stated,
+            weighted=stated * np.sqrt(weight[kept]) / about["sigma_scale"],
+            lost_percent=100 * (1 - len(kept) / len(seconds)),
+        )
+
+
+def _edited_out(series: _Series) -> Statistic:
+    return Statistic(
+        name="edited_out",
+        where=series.where,
+        value=series.lost_percent,
+        advice=f"Most of a series of {series.data} was rejected or has no predicted value, in "
+        "percent: {}. Check its times and pointing, or raise reject_beyond.",
+        tolerated=MOSTLY_PERCENT,
+    )
+
+
+def _against_stated_sigma(series: _Series, cause: str) -> Statistic:
+    """A variance component makes any misfit look like noise, so it is left out here."""
+    misfit = _rms(series.stated)
+    advice = f"{cause} If the data are noisier than stated, raise their sigma."
+    if misfit > _GROSS_MISFIT:
+        advice = (
+            "Check the data's centre, frame, time scale and units, and what is held fixed. Look "
+            "for a missing maneuver, or for wild points, which reject_beyond removes."
+        )
+    return Statistic(
+        name="stated_sigmas",
+        where=series.where,
+        value=misfit,
+        advice=f"The model does not fit {series.data}. Its rms residuals, in stated sigmas: {{}}. "
+        + advice,
+        freedom=series.stated.size,
+        tolerated=_TOLERATED_MISFIT,
+    )
+
+
+def _correlation_in_time(series: _Series, cause: str) -> Iterator[Statistic]:
+    """How much larger the means of 2, 4, 8... residuals are than their weights allow.
+
+    A slow parameter's sigma is too small by about that factor. Residuals that are correlated but
+    far below their sigma do no harm, and pass.
+    """
+    # White noise that is larger than its sigma fails another check.
+    sums, length = series.weighted / max(_rms(series.weighted), 1), 1
+    while (blocks := len(sums) // 2) >= _FEWEST_BLOCKS:
+        sums, length = sums[: 2 * blocks : 2] + sums[1 : 2 * blocks : 2], 2 * length
+        yield Statistic(
+            name="correlation_in_time",
+            where=series.where,
+            value=_rms(sums) / length**0.5,
+            advice=f"The residuals of {series.data} are correlated in time, so the formal sigmas "
+            f"may be too small by these factors: {{}}. {cause} If the noise itself is red, use "
+            "fewer points or a longer count_time, or raise the sigma by that factor.",
+            freedom=sums.size,
+            tolerated=_TOLERATED_GROWTH,
+        )
+
+
+def _shared_noise(first: _Series, second: _Series) -> Iterator[Statistic]:
+    """The correlation of two scalar series of one type, where they overlap in time."""
+    if first.kind != second.kind or first.stated.shape[1] > 1 or len(second.seconds) < 2:
+        return
+    later = np.clip(np.searchsorted(second.seconds, first.seconds), 1, len(second.seconds) - 1)
+    before, after = (np.abs(second.seconds[at] - first.seconds) for at in (later - 1, later))
+    close = np.minimum(before, after) <= np.median(np.diff(second.seconds)) / 2
+    partners, once = np.unique((later - (before < after))[close], return_index=True)
+    if len(partners) < _FEWEST_PAIRS:
+        return
+    ours, theirs = first.weighted[close, 0][once], second.weighted[partners, 0]
+    yield Statistic(
+        name="shared_noise",
+        where=f"{first.where} with {second.where}",
+        value=max(float(np.mean(ours * theirs)), 0) / max(_rms(ours) * _rms(theirs), 1),
+        advice="Simultaneous series have the same noise, which the fit counts twice. Their "
+        "correlations: {}. Two bands of one uplink share its noise: fit only one of them, or "
+        "raise both sigmas by the square root of 2.",
+        freedom=1,
+        by_chance=len(partners) ** -0.5,
+        tolerated=_TOLERATED_CORRELATION,
+    )
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
