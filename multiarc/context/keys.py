@@ -7,6 +7,7 @@ from pydantic import Field
 from multiarc.context.key_types import Names, Positive, Section, State, Text
 from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Role
+from multiarc.estimation.reweighting import LEAST_FREEDOM
 
 
 class SystemSection(Section):
@@ -112,6 +113,7 @@ class DataSetSection(Section):
         return Weighting(
             estimate_scale=self.estimate_scale,
             min_scale=self.min_scale,
+            least_freedom=LEAST_FREEDOM if self.estimate_scale else 0.0,
             huber=self.huber,
             reject_beyond=self.reject_beyond,
             by_previous_rms=self.editing == "previous_rms",

@@ -19,6 +19,8 @@ class Weighting:
     reject_beyond: float | None = None
     # An estimated scale is this many times the one that the residuals show.
     rms_factor: float = 1.0
+    # A group with fewer degrees of freedom takes the rest from its stated sigma.
+    least_freedom: float = 0.0
     # Whether editing judges by the rms of what was last kept, instead of by the median.
     by_previous_rms: bool = False
 

@@ -13,6 +13,9 @@ from multiarc.arrays import Floats
 from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights
 from multiarc.estimation.factor import Step
 
+# Weights from this many degrees of freedom make the mean squared error 1.15 variances at worst.
+LEAST_FREEDOM = 30.0
+_RULED_OUT = 1e-4
 _MOST_ROUNDS = 25
 _SETTLED = 1e-3
 # With less redundancy than this, a group's residuals say nothing about its variance.
@@ -95,12 +98,26 @@ def update(
         if rule.huber is not None:
             counted = np.minimum(counted, rule.huber * scale)
             freedom *= _clipped_variance(rule.huber, width)
-        scale = max(float(np.sqrt(width * (counted @ counted) / freedom)), rule.min_scale)
+        variance = shrunk_variance(width * float(counted @ counted), freedom, rule.least_freedom)
+        scale = max(float(np.sqrt(variance)), rule.min_scale)
     # A miss keeps its weight, so that it counts as soon as it has a value.
     robust = (kept | ~usable).astype(np.float64)
     if rule.huber is not None:
         robust *= rule.huber * scale / np.maximum(distance, rule.huber * scale)
     return scale * inflation, np.repeat(robust, width)
+
+
+def shrunk_variance(squares: float, freedom: float, least_freedom: float) -> float:
+    """A variance component, made up to `least_freedom` with pseudo-residuals of the stated sigma.
+
+    If the residuals rule that sigma out, the nearest one that they allow takes its place.
+    """
+    if freedom >= least_freedom:
+        return squares / freedom
+    # Of under one degree of freedom, a chi-square is too often nearly zero to rule anything out.
+    most, least = chdtri(max(freedom, 1), [_RULED_OUT, 1 - _RULED_OUT])
+    nearest = max(1, squares / most) if freedom < 1 else np.clip(1, squares / most, squares / least)
+    return float(squares + (least_freedom - freedom) * nearest) / least_freedom
 
 
 @functools.cache

@@ -5,7 +5,7 @@ import pytest
 
 from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
 from multiarc.estimation.factor import merge, solve
-from multiarc.estimation.reweighting import reweight
+from multiarc.estimation.reweighting import LEAST_FREEDOM, reweight, shrunk_variance
 
 
 def arc_with(noises, weighting, random, local_count=3, global_count=2):
@@ -20,9 +20,9 @@ def arc_with(noises, weighting, random, local_count=3, global_count=2):
     return LinearArc(rows, tuple(blocks), ("l",) * local_count, np.arange(global_count))
 
 
-def settle(arc, weights=None):
+def settle(arc, weights=None, sweeps=20):
     weights = weights or Weights.as_stated(arc)
-    for _ in range(20):
+    for _ in range(sweeps):
         step = solve(merge([factorize(arc, weights).shared]), ["g"] * len(arc.global_columns))
         weights = reweight(arc, weights, step)
     return weights, step
@@ -67,3 +67,25 @@ def test_editing_judges_each_block_by_its_own_noise_and_is_reversible():
     wrongly_edited = Weights(np.ones(2), np.repeat(np.arange(100) >= 20, 3).astype(float))
     weights, _ = settle(arc, wrongly_edited)
     assert np.flatnonzero(weights.robust == 0).tolist() == [21, 22, 23, 177, 178, 179]
+
+
+@pytest.mark.parametrize("points", [1, 2, 5, 50])
+def test_the_sigma_holds_for_passes_of_any_length(points):
+    """Four passes measure one bias. With no pseudo-residuals, single points give about 70."""
+    rule = Weighting(estimate_scale=True, min_scale=0.1, least_freedom=LEAST_FREEDOM)
+    groups = tuple(RowGroup(str(i), slice(i * points, (i + 1) * points), 1, rule) for i in range(4))
+    squares = []
+    for seed in range(400):
+        noise = np.random.default_rng(seed).normal(size=4 * points)
+        arc = LinearArc(np.column_stack([np.ones(len(noise)), noise]), groups, (), np.arange(1))
+        step = settle(arc, sweeps=3)[1]
+        squares.append((step.change[0] / step.covariance_root[0, 0]) ** 2)
+    assert 0.8 < np.mean(squares) < 1.25
+
+
+def test_a_short_pass_keeps_the_stated_sigma_unless_its_residuals_rule_that_out():
+    assert shrunk_variance(0.01, 1, 30) == pytest.approx(29.01 / 30)
+    assert shrunk_variance(90, 45, 30) == 2
+    # With 5 degrees of freedom, a chi-square lies beyond 0.08218 or 25.745 once in 10,000 times.
+    assert shrunk_variance(500, 5, 30) == pytest.approx((500 + 25 * 500 / 25.745) / 30, rel=1e-4)
+    assert shrunk_variance(0.01, 5, 30) == pytest.approx((0.01 + 25 / 8.218) / 30, rel=1e-4)
