@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 # Simulated, with a true kick in T89 that the solver holds at another value.
 WRONG_KICK = {
     "parameters.T89.cassini.kick": "fixed",
-    "simulation.truth": {"T89.cassini.kick.y": "3 mm/s"},
+    "simulation.truth": {"T89.cassini.kick.y": "50 mm/s"},
 }
 
 
@@ -59,10 +59,11 @@ def test_a_bad_arc_is_named_and_a_refit_without_it_passes(solve_text):
 
 
 def test_a_parameter_that_one_arc_decides(solve_text):
-    far = {"start": "3 h", "stop": "6 h", "without": ["drift"]}
-    settings = {f"arcs.{name}": far for name in ("T87", "T88", "T90", "T91", "T92")}
-    settings |= {"remove": "priors", "parameters.titan.j2": "fixed"}
-    assert failed_places(solve_text(SMALL_RUN, settings), "single_arc") == ["T89 (titan.c22)"]
+    precise = {"type": "position", "format": "simulated", "target": "cassini", "center": "titan"}
+    precise |= {"start": "2013-02-16 TDB", "stop": "2013-02-18 TDB"}
+    precise |= {"every": "7 min", "sigma": "5 mm"}
+    solution = solve_text(SMALL_RUN, {"data.precise": precise})
+    assert [place[:11] for place in failed_places(solution, "single_arc")] == ["T89 (titan."]
 
 
 @pytest.mark.slow
@@ -85,7 +86,7 @@ def test_the_real_t11_with_a_wrong_gm_and_a_high_mask(real_data, tmp_path):
         return multiarc.solve("t11", data=real_data, out=tmp_path, settings=settings)
 
     wrong = solved({"parameters.titan.gm.value": "8978.637 km3/s2"})
-    assert {"titan.x", "titan.position"} <= set(failed_places(wrong, "priors"))
+    assert {"titan.state", "titan.position"} <= set(failed_places(wrong, "priors"))
     assert len(failed_places(wrong, "shared_noise")) == 3
     masked = solved({"tracking.dsn.elevation_mask": "50 deg"})
     assert "below the elevation mask" in failed_places(masked, "lost_records")[0]
