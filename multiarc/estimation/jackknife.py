@@ -1,6 +1,6 @@
 """The global solution without each arc in turn, from the arcs' factors."""
 
-import itertools
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -15,6 +15,14 @@ FEWEST_ARCS = 5
 # An arc tests the others in a direction only if their prediction is at least this uncertain there,
 # in the arc's own sigmas. Otherwise its misfit is its own, and moves no global parameter.
 _LEAST_REACH = 0.1
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What is lost with any of these arcs: one arc's factor, or that of points that tie them."""
+
+    arcs: tuple[str, ...]
+    factor: Factor
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class LeftOut:
 @dataclass(frozen=True)
 class Jackknife:
     """`undetermined` says why some arcs cannot be left out. `users` counts, for each parameter, the
-    arcs that depend on it.
+    pieces that depend on it.
 
     Only the `flybys`, the arcs with a spacecraft, are samples of one kind, so only they are counted
     in a spread.
@@ -58,33 +66,57 @@ class Jackknife:
 
 
 def leave_each_out(
-    factors: Mapping[str, Factor],
+    pieces: Sequence[Piece],
     flybys: Collection[str],
     prior: Factor,
     step: Step,
     names: Sequence[str],
+    exposed: Mapping[str, Collection[int]] | None = None,
 ) -> Jackknife:
-    """`step` solves all the arcs' factors together with the prior, for the parameters `names`."""
-    without, undetermined, users = {}, {}, np.zeros(len(names))
-    for (arc, own), rest in zip(factors.items(), _others([*factors.values()], prior), strict=True):
-        users[own.columns] += own.column_energy > 0
+    """`step` solves all the pieces together with the prior, for the parameters `names`.
+
+    The first of those may be `exposed`: each arc's own columns, on which a tie depends. They are
+    left out of the results.
+    """
+    exposed, by_arc, users = exposed or {}, defaultdict(list), np.zeros(len(names))
+    for piece in pieces:
+        for arc in piece.arcs:
+            by_arc[arc].append(piece.factor)
+        users[piece.factor.columns] += piece.factor.column_energy > 0
+    shared = slice(sum(map(len, exposed.values())), None)
+    without, undetermined = {}, {}
+    for arc, rest in _others(list(by_arc), pieces, prior):
+        own = list(exposed.get(arc, ()))
         try:
-            other = solve(rest, names)
+            other = solve(merge([rest, _held(own, len(names))]), names)
         except InputError as error:
             undetermined[arc] = str(error)
             continue
         sigmas = np.linalg.norm(other.covariance_root, axis=1)
-        without[arc] = LeftOut(step.change - other.change, sigmas, *_prediction_misfit(own, other))
-    return Jackknife(without, undetermined, flybys, users)
+        # The others cannot predict an arc's own parameters.
+        misfit = (0.0, 0) if own else _prediction_misfit(merge(by_arc[arc]), other)
+        without[arc] = LeftOut((step.change - other.change)[shared], sigmas[shared], *misfit)
+    return Jackknife(without, undetermined, flybys, users[shared])
 
 
-def _others(factors: Sequence[Factor], prior: Factor) -> Iterator[Factor]:
-    """From running merges in both directions, so that the work is linear in the number of arcs."""
-    after = list(itertools.accumulate(reversed(factors[1:]), lambda a, b: merge([a, b])))
-    before = prior
-    for factor in factors:
-        yield merge([before, after.pop()] if after else [before])
-        before = merge([before, factor])
+def _others(
+    arcs: Sequence[str], pieces: Sequence[Piece], base: Factor
+) -> Iterator[tuple[str, Factor]]:
+    """For each arc, `base` and the pieces that do not need it. Halving the arcs shares the work."""
+    chosen = set(arcs)
+    base = merge([base, *(piece.factor for piece in pieces if chosen.isdisjoint(piece.arcs))])
+    if len(arcs) == 1:
+        yield arcs[0], base
+    elif arcs:
+        rest, middle = [p for p in pieces if not chosen.isdisjoint(p.arcs)], len(arcs) // 2
+        yield from _others(arcs[:middle], rest, base)
+        yield from _others(arcs[middle:], rest, base)
+
+
+def _held(columns: Sequence[int], count: int) -> Factor:
+    """A factor over all `count` columns that holds these, on which nothing else now depends."""
+    rows = np.eye(count, count + 1)[list(columns)]
+    return Factor(np.arange(count), rows, rows[:, :-1].sum(axis=0))
 
 
 def _prediction_misfit(own: Factor, others: Step) -> tuple[float, int]:

@@ -11,6 +11,7 @@ from multiarc.display.sections import Summary
 from multiarc.dynamics.moons.system import System
 from multiarc.errors import InputError, PropagationError
 from multiarc.estimation.factor import Factor
+from multiarc.estimation.jackknife import Piece
 from multiarc.estimation.parameters import Values
 from multiarc.jobs.summary import summarize
 from multiarc.runfile.registry import features
@@ -18,7 +19,7 @@ from multiarc.solver import arc_group, estimates
 from multiarc.solver.arc import Arc, Moons
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import call
-from multiarc.solver.iteration import Outcome
+from multiarc.solver.iteration import Outcome, Point
 from multiarc.solver.problem import Problem
 from multiarc.solver.summaries import local_summary, residual_summary
 from multiarc.solver.task_graphs import Ephemeris, TaskGraphs
@@ -72,7 +73,8 @@ def write_results(
     parameters = parameter_group(problem.globals, *solution, held)
     parameters.attributes.update(epoch_et=problem.system.grid.origin, simulated=problem.simulated)
     of_arcs = {name: arc.summary for name, arc in arcs.items()}
-    jackknife = jackknife_at(problem, point, {name: arc.factor for name, arc in arcs.items()})
+    pieces = [Piece((name,), arc.factor) for name, arc in arcs.items()]
+    jackknife = jackknife_at(problem, point, [*pieces, *_pieces_of_ties(graphs, point)])
     summary = summarize(problem, outcome, parameters, jackknife, of_arcs, alternatives)
 
     of_moons = {p.stored_as: of_system.get(p.name) for p in products if p.stored_as}
@@ -142,6 +144,19 @@ def _run_tasks(
         dict(zip(of_system, system, strict=True)),
         dict(zip(of_ties, ties, strict=True)),
     )
+
+
+def _pieces_of_ties(graphs: TaskGraphs, point: Point) -> list[Piece]:
+    problem, first = graphs.problem, len(graphs.problem.arcs)
+    if problem.covariance_only or not problem.ties:
+        return []
+    graph = graphs.graph()
+    blocks = zip(point.evaluation.blocks[first:], point.reduction.fits[first:], strict=True)
+    tasks = [
+        graph.add("tie", tie.name, call, stored, "pieces", *block)
+        for tie, stored, block in zip(problem.ties, graphs.ties, blocks, strict=True)
+    ]
+    return [piece for pieces in graph.run(tasks)[0] for piece in pieces]
 
 
 def _comments(problem: Problem, outcome: Outcome) -> Iterator[str]:

@@ -15,6 +15,7 @@ from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import blamed_on
 from multiarc.estimation.factor import Factor, Step, merge
+from multiarc.estimation.jackknife import Piece
 from multiarc.estimation.parameters import Values
 from multiarc.progress import FitStatistics
 
@@ -126,6 +127,9 @@ class Tie(Block, Protocol):
 
     def write_simulation(self, folder: Path) -> dict[str, int]:
         """Returns each file's count of records."""
+
+    def pieces(self, linearization: Any, fit: Any) -> list[Piece]:
+        """Its factor, split by the arcs that each part needs."""
 
     def finish(self, linearization: Any, fit: Any, step: Step, store: Path) -> Any:
         """Store the block at the solution. What it returns goes to the products."""

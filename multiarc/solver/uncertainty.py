@@ -1,13 +1,13 @@
 """The errors of the parameters at a point, with what the considered parameters add."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from multiarc.arrays import Floats
 from multiarc.estimation import consider
 from multiarc.estimation.consider import Errors, Sensitivities
-from multiarc.estimation.factor import Factor, Step
-from multiarc.estimation.jackknife import Jackknife, leave_each_out
+from multiarc.estimation.factor import Step
+from multiarc.estimation.jackknife import Jackknife, Piece, leave_each_out
 from multiarc.execution.threads import one_thread
 from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
@@ -38,14 +38,15 @@ class Uncertainty:
         return consider.arc_errors(*own, self.step, self.sensitivities, number, [*places.values()])
 
 
-def jackknife_at(problem: Problem, point: Point, factors: Mapping[str, Factor]) -> Jackknife:
-    """Empty if arcs are joined by a tie or by their parameters, as none then stands alone."""
-    if problem.ties or problem.exposed or problem.covariance_only or not problem.globals.solved:
+def jackknife_at(problem: Problem, point: Point, pieces: Sequence[Piece]) -> Jackknife:
+    if problem.covariance_only or not problem.globals.solved:
         return Jackknife()
     flybys = [arc.name for arc in problem.arcs if arc.dynamics.subject is not None]
-    prior = problem.globals.prior_factor(point.evaluation.values)
+    prior = problem.globals.prior_factor(point.evaluation.values, len(problem.exposed))
+    names = (*problem.exposed, *problem.globals.solved)
+    exposed = {arc.name: arc.exposed.values() for arc in problem.arcs}
     with one_thread():
-        return leave_each_out(factors, flybys, prior, point.step, problem.globals.solved)
+        return leave_each_out(pieces, flybys, prior, point.step, names, exposed)
 
 
 def uncertainty_at(graphs: TaskGraphs, point: Point) -> Uncertainty:

@@ -85,12 +85,21 @@ def test_a_run_file_of_format_1_gives_the_same_solution(stored, client, tmp_path
     assert sigmas_between(solution, stored) < 0.1
 
 
+def test_stored_observations_give_nearly_the_stored_weights(tmp_path):
+    """Format 1 let the few points of a range pass set their own sigma, which was wrong."""
+    folder = HERE / "format-1-files"
+    expected = SimpleNamespace(summary=json.loads((folder / "summary.json").read_text()))
+    assert sigmas_between(multiarc.solve(folder / "run.toml", out=tmp_path), expected) < 0.03
+
+
 def test_stored_observations_give_the_stored_solution(client, tmp_path):
     """Nothing is simulated again, so a change of any model shows. Rounding moves these Doppler
     points by under 1e-3 of their sigma, and differs between processors."""
     folder = HERE / "format-1-files"
-    expected = json.loads((folder / "summary.json").read_text())
-    solution = multiarc.solve(folder / "run.toml", out=tmp_path, client=client)
+    # Commit dff9650 wrote this file, with these settings.
+    expected = json.loads((folder / "summary-stated-weights.json").read_text())
+    settings = {"tracking.dsn.estimate_scale": False, "data.flight.estimate_scale": False}
+    solution = multiarc.solve(folder / "run.toml", out=tmp_path, settings=settings, client=client)
     assert (solution.converged, solution.summary["simulated"]) == (True, True)
     assert solution.summary["data"] == expected["data"]
     assert sigmas_between(solution, SimpleNamespace(summary=expected)) < 1e-3

@@ -1,10 +1,12 @@
 """Against the closed forms for the mean of simulated samples."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from multiarc.estimation.factor import Factor, merge, solve
-from multiarc.estimation.jackknife import leave_each_out
+from multiarc.estimation.jackknife import Piece, leave_each_out
 
 SAMPLES = np.array([3.0, -1, 4, 1, -5, 9, 2])
 COUNT = len(SAMPLES)
@@ -13,11 +15,11 @@ COUNT = len(SAMPLES)
 def jackknife_of(rows, flybys=None):
     """Each row of [partials, value] is an arc, with a sigma of 1."""
     columns = np.arange(rows.shape[1] - 1)
-    factors = {str(i): Factor(columns, row[None], row[:-1] ** 2) for i, row in enumerate(rows)}
+    pieces = [Piece((str(i),), Factor(columns, r[None], r[:-1] ** 2)) for i, r in enumerate(rows)]
     no_prior = Factor(columns, rows[:0], np.zeros(len(columns)))
     names = [f"p{column}" for column in columns]
-    step = solve(merge([*factors.values()]), names)
-    return leave_each_out(factors, flybys or list(factors), no_prior, step, names)
+    step = solve(merge([piece.factor for piece in pieces]), names)
+    return leave_each_out(pieces, flybys or [p.arcs[0] for p in pieces], no_prior, step, names)
 
 
 def of_the_mean(samples, flybys=None):
@@ -48,3 +50,24 @@ def test_an_arc_that_a_parameter_needs_is_named():
     assert list(found.undetermined) == ["2"]
     assert "p1" in found.undetermined["2"]
     assert found.users.tolist() == [COUNT, 1]
+
+
+def test_arcs_that_are_tied_in_pairs_against_dense_solves():
+    """Each of six arcs exposes one parameter, and the last two are global."""
+    random, arcs, columns = np.random.default_rng(0), list("abcdef"), np.arange(8)
+    pieces = []
+    for members in [*itertools.combinations(range(6), 2), *itertools.combinations(range(6), 1)]:
+        rows = random.normal(size=(2, 9)) * np.isin(range(9), [*members, 6, 7, 8])
+        factor = Factor(columns, rows, np.sum(rows[:, :-1] ** 2, axis=0))
+        pieces.append(Piece(tuple(arcs[i] for i in members), factor))
+
+    def dense(without):
+        rows = np.vstack([piece.factor.rows for piece in pieces if without not in piece.arcs])
+        return np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0][6:]
+
+    names, no_prior = [*arcs, "x", "y"], Factor(columns, np.zeros((0, 9)), np.zeros(8))
+    step = solve(merge([piece.factor for piece in pieces]), names)
+    exposed = {arc: [column] for column, arc in enumerate(arcs)}
+    pulls = leave_each_out(pieces, arcs, no_prior, step, names, exposed).pulls
+    for arc in arcs:
+        assert pulls[arc] == pytest.approx(dense(None) - dense(arc), abs=1e-12)

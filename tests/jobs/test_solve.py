@@ -121,7 +121,8 @@ def test_the_summary(small_solution):
     summary = json.loads((small_solution.folder / "summary.json").read_text())
     assert summary == multiarc.Solution(small_solution.folder).summary
     assert (summary["format"], summary["converged"], summary["simulated"]) == (1, True, True)
-    assert set(summary["parameters"]["titan.gm"]) == {"value", "sigma", "unit", "truth"}
+    keys = {"value", "sigma", "empirical_sigma", "unit", "truth"}
+    assert set(summary["parameters"]["titan.gm"]) == keys
     arc, rows = summary["arcs"]["T89"], small_solution.residuals("T89")
     distances = rows.residual.values[rows.type == "position"].reshape(-1, 3)
     rms = np.sqrt(np.mean(np.sum(distances**2, axis=1)))

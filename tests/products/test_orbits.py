@@ -3,6 +3,8 @@ import pytest
 import spiceypy
 from support import SMALL_RUN, arc_geometry, problem_from
 
+from multiarc.display.numbers import length
+
 
 def test_the_ephemeris_holds_the_solution_for_plain_spice(small_solution, tmp_path):
     problem = problem_from(SMALL_RUN, tmp_path)
@@ -34,3 +36,19 @@ def test_the_orbits_covariance_starts_from_the_epoch_states(solve_text):
     assert np.trace(at_epoch.covariance_km2) == pytest.approx(np.trace(covariance))
     moved = radial @ (position.value - position.start).values
     assert at_epoch.change_km.sel(rtn="R") == pytest.approx(moved)
+
+
+def test_a_moons_rms_is_that_of_its_stored_positions(small_solution):
+    stored = small_solution.orbits.sel(body="titan")
+    for key in ("change", "sigma", "error"):
+        rms = np.sqrt((stored[f"{key}_km"] ** 2).sum("rtn").mean())
+        assert small_solution.summary["orbits"]["titan"][f"{key}_rms_m"] == pytest.approx(1e3 * rms)
+
+
+def test_the_comments_of_the_ephemeris_give_each_moons_uncertainty(small_solution):
+    handle = spiceypy.dafopr(str(small_solution.folder / "ephemeris.bsp"))
+    comments = " ".join(spiceypy.dafec(handle, 100)[1])
+    spiceypy.dafcls(handle)
+    for moon, orbit in small_solution.summary["orbits"].items():
+        formal, empirical = (length(orbit[k]) for k in ("sigma_rms_m", "empirical_sigma_rms_m"))
+        assert f"of {moon}: {formal} formal, {empirical} empirical" in comments

@@ -13,7 +13,7 @@ from multiarc.context.products import RefitResults, summarize_estimates
 from multiarc.display.sections import Summary
 from multiarc.errors import InputError, InputErrors
 from multiarc.estimation import consider
-from multiarc.estimation.jackknife import Jackknife, leave_each_out
+from multiarc.estimation.jackknife import Jackknife, Piece, leave_each_out
 from multiarc.execution.threads import one_thread
 from multiarc.jobs.refit.account import account
 from multiarc.jobs.refit.arcs import moved_arc, refit_sensitivities
@@ -144,9 +144,9 @@ def _write_refit(plan: Plan, added: StoredResult | None, folder: Path) -> None:
 
 
 def _jackknife(arcs: Sequence[StoredArc], found: Refitted) -> Jackknife:
-    factors = {arc.name: one.shared for arc, one in zip(arcs, found.factors, strict=True)}
+    pieces = [Piece((arc.name,), one.shared) for arc, one in zip(arcs, found.factors, strict=True)]
     flybys = [arc.name for arc in arcs if arc.group.attributes["has_spacecraft"]]
-    return leave_each_out(factors, flybys, found.prior, found.step, found.globals.solved)
+    return leave_each_out(pieces, flybys, found.prior, found.step, found.globals.solved)
 
 
 def _provenance(plan: Plan, newest: StoredResult) -> dict[str, Any]:

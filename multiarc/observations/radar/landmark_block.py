@@ -18,7 +18,8 @@ from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError
 from multiarc.estimation import consider
 from multiarc.estimation.arc import Weighting, factorize
-from multiarc.estimation.factor import Step, merge
+from multiarc.estimation.factor import Factor, Step, merge
+from multiarc.estimation.jackknife import Piece
 from multiarc.estimation.parameter_set import random_stream
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import relative_change
@@ -81,13 +82,7 @@ class LandmarkLinearization(HoldsArrays):
         rule, withheld = self.landmarks.weighting, self.landmarks.withheld
         old = previous.weights if previous else TieWeights(1.0, 1.0 * ~withheld)
         new = reweight_ties(self.clusters, old, rule, withheld, step) if step else old
-        factors = []
-        for cluster in self.clusters:
-            arc, weights, energy = eliminated(cluster, new, cutoff.et)
-            factors.append(
-                dataclasses.replace(factorize(arc, weights).shared, column_energy=energy)
-            )
-        factor = merge(factors)
+        factor = merge([_factor(cluster, new, cutoff.et) for cluster in self.clusters])
         cost = float(np.sum(factor.rows[:, -1] ** 2))
         rows = 2 * int(np.count_nonzero(new.robust[self.landmarks.landmark]))
         # A horizontal prior adds rows that are all but empty, so they are not counted.
@@ -137,7 +132,7 @@ class LandmarkSet(HoldsArrays):
     ) -> LandmarkLinearization:
         states = np.concatenate([arc.states for arc in arcs])
         owner = np.repeat(np.arange(len(arcs)), [len(arc.states) for arc in arcs])
-        # Checkpoint as they first were, so that the cost of one evaluation compares with the next.
+        # Kept as they first were, so that the cost of one evaluation compares with the next.
         white = previous.whiteners if previous else _whiteners(self, states, self.nominal)
         groups = _groups(self, owner)
         scaled = white / (previous.weights.scale if previous else 1.0)
@@ -193,10 +188,25 @@ class LandmarkSet(HoldsArrays):
         write_simulated_table(folder / name, columns)
         return {name: len(index)}
 
+    def pieces(self, linearization: LandmarkLinearization, fit: LandmarkFit) -> list[Piece]:
+        seen_by = (members for members, _ in _groups(self, linearization.arc))
+        return [
+            Piece(
+                tuple(self.arcs[i] for i in sorted(set(members))),
+                _factor(cluster, fit.weights, fit.until),
+            )
+            for members, cluster in zip(seen_by, linearization.clusters, strict=True)
+        ]
+
     def finish(
         self, linearization: LandmarkLinearization, fit: LandmarkFit, step: Step, store: Path
     ) -> Any:
         return store_landmarks(self, linearization, fit, step, store)
+
+
+def _factor(cluster: Cluster, weights: TieWeights, until: float) -> Factor:
+    arc, as_stated, energy = eliminated(cluster, weights, until)
+    return dataclasses.replace(factorize(arc, as_stated).shared, column_energy=energy)
 
 
 def _whiteners(landmarks: LandmarkSet, states: Floats, positions: Floats) -> Floats:

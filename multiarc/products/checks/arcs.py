@@ -41,15 +41,17 @@ def against_other_arcs(jackknife: Jackknife) -> Iterator[Statistic]:
 def decided_by_one_arc(
     jackknife: Jackknife, names: Sequence[str], sigmas: Floats
 ) -> Iterator[Statistic]:
-    """Only in a run of many flybys, and for parameters that several arcs depend on. Otherwise the
-    user already knows."""
+    """Only in a run of many flybys, and for parameters that three or more arcs depend on.
+
+    Otherwise the user already knows, as for the state at which two arcs are joined.
+    """
     if len(jackknife.flybys) < FEWEST_ARCS or not names:
         return
     for arc in jackknife.flybys:
         if arc in jackknife.undetermined:
             where, growth = f"{arc} ({jackknife.undetermined[arc].partition(';')[0]})", 1e12
         else:
-            growths = np.where(jackknife.users > 1, jackknife.without[arc].sigmas / sigmas, 1)
+            growths = np.where(jackknife.users > 2, jackknife.without[arc].sigmas / sigmas, 1)
             where, growth = f"{arc} ({names[int(growths.argmax())]})", float(growths.max())
         yield Statistic(
             name="single_arc",
