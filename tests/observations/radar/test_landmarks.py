@@ -89,6 +89,9 @@ def test_titans_rotation_from_the_real_tie_points(real_data, tmp_path, record_pr
     assert np.median(np.abs(solution.landmarks("tiepoints").prefit_mismatch_km - theirs)) < 0.02
     assert summary["landmarks"]["tiepoints"]["mismatch_rms_km"] < 2.1
     assert fitted.value.sel(parameter="titan.spin_rate") == pytest.approx(22.57693, abs=4e-5)
+    # That published rate is 12 formal sigmas away, and one empirical sigma.
+    spin = summary["parameters"]["titan.spin_rate"]
+    assert 0.5 < abs(spin["value"] - 22.57693) / spin["empirical_sigma"] < 2
     assert extended["held_out_mismatch_rms_km"] < 1.4
 
     settings = {
