@@ -13,7 +13,7 @@ from multiarc.arrays import Floats
 from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights
 from multiarc.estimation.factor import Step
 
-# Weights from this many degrees of freedom make the mean squared error 1.15 variances at worst.
+# Weights from n degrees of freedom make the mean squared error up to n / (n - 4) variances.
 LEAST_FREEDOM = 30.0
 _RULED_OUT = 1e-4
 _MOST_ROUNDS = 25

@@ -70,7 +70,7 @@ def test_editing_judges_each_block_by_its_own_noise_and_is_reversible():
 
 
 @pytest.mark.parametrize("points", [1, 2, 5, 50])
-def test_the_sigma_holds_for_passes_of_any_length(points):
+def test_the_sigma_holds_for_passes_of_any_length(points, record_property):
     """Four passes measure one bias. With no pseudo-residuals, single points give about 70."""
     rule = Weighting(estimate_scale=True, min_scale=0.1, least_freedom=LEAST_FREEDOM)
     groups = tuple(RowGroup(str(i), slice(i * points, (i + 1) * points), 1, rule) for i in range(4))
@@ -80,6 +80,7 @@ def test_the_sigma_holds_for_passes_of_any_length(points):
         arc = LinearArc(np.column_stack([np.ones(len(noise)), noise]), groups, (), np.arange(1))
         step = settle(arc, sweeps=3)[1]
         squares.append((step.change[0] / step.covariance_root[0, 0]) ** 2)
+    record_property("nees", np.mean(squares))
     assert 0.8 < np.mean(squares) < 1.25
 
 

@@ -14,7 +14,7 @@ _TOLERATED_GROWTH = 10.0
 _DISAGREES = (
     "Arcs disagree with the prediction of all the others, in sigmas rms: {}. Look there for an "
     "unmodelled maneuver, drag or thrust, which stochastic accelerations (defaults.stochastic) can "
-    "absorb, and see their effect with `multiarc refit --drop`. If many disagree, a model that "
+    "absorb, or leave them out with flybys.exclude. If many disagree, a model that "
     "they share is at fault, such as a moon's gravity field: use empirical_sigma."
 )
 _DECIDES = (

@@ -110,7 +110,7 @@ def _add_to(summary: Summary, severest_first: Sequence[Judged]) -> None:
     for one in severest_first:
         name, where, value = one.statistic.name, one.statistic.where, one.statistic.value
         if not one.passed:
-            failures[name, one.statistic.advice].append(f"{where} {rounded(value)}")
+            failures[name, one.statistic.advice].append(f"{rounded(value)} for {where}")
         elif name in seen:
             continue
         seen.add(name)

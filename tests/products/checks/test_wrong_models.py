@@ -31,7 +31,7 @@ FAULTS = ["nothing", "drag", "burn", "constant", "field", "station", "red noise"
 
 
 def only_true(fault, size):
-    """What is true, but not in the solver's model. With a size of 1, the data just show it."""
+    """What is true, but not in the solver's model. With a size of 1, the data barely show it."""
     air = {"altitudes": ["950 km"], "densities": [f"{5e-12 * size} kg/m3"], "scale_height": "70 km"}
     area = {"defaults.drag_area": "21.5 m2", "defaults.drag_coefficient": 2.1}
     kick = {"time": "20 min", "delta_v": [f"{size} mm/s"] * 3}
