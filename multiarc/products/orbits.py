@@ -119,7 +119,7 @@ class Orbits(Product):
         )
         step = np.array([results.after[name] - results.before[name] for name in columns])
         kept = [name for name in columns if name in names]
-        # Version 0.1.0 stored only the detailed moons.
+        # An older result may hold only the detailed moons.
         stored = old.arrays if "moon" in old.arrays else old.arrays | _condensed(old.arrays)
         arrays = {name: stored[name] for name in ("body", "moon", "et", "rtn", "other_rtn")}
         for prefix in ("", _RMS):

@@ -22,7 +22,7 @@ def verdict(summary: Summary) -> str:
 
 
 def failed_checks(summary: Summary) -> list[str]:
-    """Their names. A result stored by version 0.1.0 has no checks."""
+    """Their names. An older result may have no checks."""
     return sorted({one["name"] for one in summary.get("checks", []) if not one["passed"]})
 
 

@@ -131,6 +131,8 @@ def _shared_noise(first: _Series, second: _Series) -> Iterator[Statistic]:
     """The correlation of two scalar series of one type, where they overlap in time."""
     if first.kind != second.kind or first.stated.shape[1] > 1 or len(second.seconds) < 2:
         return
+    if first.seconds[-1] < second.seconds[0] or second.seconds[-1] < first.seconds[0]:
+        return
     later = np.clip(np.searchsorted(second.seconds, first.seconds), 1, len(second.seconds) - 1)
     before, after = (np.abs(second.seconds[at] - first.seconds) for at in (later - 1, later))
     close = np.minimum(before, after) <= np.median(np.diff(second.seconds)) / 2

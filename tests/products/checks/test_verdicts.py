@@ -58,6 +58,15 @@ def test_a_bad_arc_is_named_and_a_refit_without_it_passes(solve_text):
     assert not [warning for warning in without["warnings"] if "Failed check" in warning]
 
 
+def test_a_run_with_no_global_parameter_is_checked_and_refitted(solve_text):
+    solution = solve_text(
+        SMALL_RUN, {"remove": ["parameters", "priors", "simulation.start_errors"]}
+    )
+    for summary in (solution.summary, multiarc.refit(solution.folder).summary):
+        assert summary["parameters"] == {}
+        assert verdict(summary).endswith("Every check passed.")
+
+
 def test_a_parameter_that_one_arc_decides(solve_text):
     precise = {"type": "position", "format": "simulated", "target": "cassini", "center": "titan"}
     precise |= {"start": "2013-02-16 TDB", "stop": "2013-02-18 TDB"}
