@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 
 from multiarc.astro.frames import unit
-from multiarc.estimation.arc import Weighting
+from multiarc.estimation.weights import Weighting
 from multiarc.observations.radar.landmark_block import LandmarkSet
 from multiarc.observations.radar.sighting import sight
 from multiarc.solver.block import ExportedStates

@@ -8,14 +8,15 @@ import numpy as np
 import scipy.linalg
 from common import best_of, compare
 
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, factorize
 from multiarc.estimation.factor import merge, solve
+from multiarc.estimation.weights import RowGroup, Weighting, Weights
 
 ARCS, GLOBALS, LOCALS, ROWS = 1000, 100, 30, 200
 
 
 def reduced(arcs):
-    factors = [factorize(arc, Weights.as_stated(arc)) for arc in arcs]
+    factors = [factorize(arc, Weights.as_stated(arc.groups)) for arc in arcs]
     level = [factor.shared for factor in factors]
     while len(level) > 1:
         level = [merge(level[first : first + 16]) for first in range(0, len(level), 16)]

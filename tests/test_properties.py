@@ -14,8 +14,9 @@ from support import SMALL_RUN, problem_from
 from multiarc import InputError, text
 from multiarc.astro.time import format_time, parse_time
 from multiarc.astro.units import quantity
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, factorize
 from multiarc.estimation.factor import merge, solve
+from multiarc.estimation.weights import RowGroup, Weighting, Weights
 from multiarc.formats.inspection import describe
 from multiarc.runfile.loading import load_run
 
@@ -140,7 +141,7 @@ def test_the_reduction_equals_dense_least_squares(local_counts, shared, seed):
         rows[-1][:, [*columns, width]] = own
         block = RowGroup("", slice(0, len(own)), 1, Weighting())
         arc = LinearArc(own * [*scales[columns], 1], (block,), ("",) * count, used)
-        factors.append(factorize(arc, Weights.as_stated(arc)))
+        factors.append(factorize(arc, Weights.as_stated(arc.groups)))
     change = solve(merge([factor.shared for factor in factors]), [""] * shared).change
     found = np.concatenate([*(factor.local_change(change) for factor in factors), change])
     dense = np.vstack(rows)

@@ -4,10 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from multiarc.astro.units import positive_quantity
 from multiarc.context.key_types import Names, Positive, Section, State, Text
-from multiarc.estimation.arc import Weighting
+from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Role
 from multiarc.estimation.reweighting import LEAST_FREEDOM
+from multiarc.estimation.weights import WHITE, NoiseCorrelation, Weighting
 
 
 class SystemSection(Section):
@@ -107,6 +109,9 @@ class DataSetSection(Section):
     huber: Positive | None = None
     reject_beyond: Annotated[float, Field(gt=1)] | None = None
     editing: Literal["median", "previous_rms"] = "median"
+    correlation_time: Text | None = None
+    correlated_fraction: Annotated[float, Field(gt=0, le=1)] = 1.0
+    estimate_correlation: bool = False
 
     @property
     def weighting(self) -> Weighting:
@@ -117,7 +122,18 @@ class DataSetSection(Section):
             huber=self.huber,
             reject_beyond=self.reject_beyond,
             by_previous_rms=self.editing == "previous_rms",
+            correlation=self._stated_correlation(),
+            estimate_in_time=self.estimate_correlation,
         )
+
+    def _stated_correlation(self) -> NoiseCorrelation:
+        if self.correlation_time is None:
+            if "correlated_fraction" in self.model_fields_set:
+                raise InputError("correlated_fraction needs a correlation_time")
+            return WHITE
+        with located("correlation_time"):
+            time_s = positive_quantity(self.correlation_time, "s")
+        return NoiseCorrelation(time_s, self.correlated_fraction)
 
 
 class WindowSection(Section):

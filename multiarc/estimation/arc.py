@@ -5,36 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
+from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.estimation.factor import Factor, require_determined, triangularize
-
-
-@dataclass(frozen=True)
-class Weighting:
-    """How a group's weights respond to its residuals. Thresholds count scaled sigmas."""
-
-    estimate_scale: bool = False
-    min_scale: float = 1.0
-    huber: float | None = None
-    reject_beyond: float | None = None
-    # An estimated scale is this many times the one that the residuals show.
-    rms_factor: float = 1.0
-    # A group with fewer degrees of freedom takes the rest from its stated sigma.
-    least_freedom: float = 0.0
-    # Whether editing judges by the rms of what was last kept, instead of by the median.
-    by_previous_rms: bool = False
-
-
-@dataclass(frozen=True)
-class RowGroup:
-    """Consecutive rows that share one variance component. An observation takes `width` rows."""
-
-    label: str
-    rows: slice
-    width: int
-    weighting: Weighting
-    # Observations that the model has no value for. Their rows are zero.
-    missed: Bools | None = None
+from multiarc.estimation.weights import RowGroup, Weights
+from multiarc.estimation.whitening import Whitener
 
 
 @dataclass(frozen=True)
@@ -50,26 +24,6 @@ class LinearArc(HoldsArrays):
     global_columns: Ints
     # The rows' partials by parameters that are considered, not solved.
     considered: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-
-
-@dataclass(frozen=True)
-class Weights(HoldsArrays):
-    """A row's sigma is multiplied by its group's `scale`, and its weight by its `robust` factor.
-
-    That factor is 1, less under Huber's rule, and 0 for a rejected observation.
-    """
-
-    scale: Floats
-    robust: Floats
-
-    @classmethod
-    def as_stated(cls, arc: LinearArc) -> "Weights":
-        return cls(np.ones(len(arc.groups)), np.ones(len(arc.rows)))
-
-    def multipliers(self, arc: LinearArc) -> Floats:
-        """What each of the arc's rows is multiplied by."""
-        sizes = [group.rows.stop - group.rows.start for group in arc.groups]
-        return np.sqrt(self.robust) / np.repeat(self.scale, np.array(sizes, dtype=np.int64))
 
 
 @dataclass(frozen=True)
@@ -111,7 +65,7 @@ class ArcFactor(HoldsArrays):
 
 
 def factorize(arc: LinearArc, weights: Weights) -> ArcFactor:
-    weighted = arc.rows * weights.multipliers(arc)[:, None]
+    weighted = Whitener(arc.groups, weights).whitened(arc.rows)
     energy = np.einsum("ij,ij->j", weighted, weighted)
     upper = triangularize(weighted)
     count = len(arc.local_names)

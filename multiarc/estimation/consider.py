@@ -12,10 +12,12 @@ import numpy as np
 from scipy.linalg import block_diag, qr, solve_triangular
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.estimation.arc import ArcFactor, LinearArc, Weights
+from multiarc.estimation.arc import ArcFactor, LinearArc
 from multiarc.estimation.factor import Step, square_root
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Prior
+from multiarc.estimation.weights import Weights
+from multiarc.estimation.whitening import Whitener
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,13 @@ class Sensitivities:
 
 def global_sensitivity(arc: LinearArc, weights: Weights, step: Step) -> Floats:
     """This arc's part of d(global estimates) / d(true value of each considered parameter)."""
-    count, multipliers = len(arc.local_names), weights.multipliers(arc)[:, None]
-    weighted = arc.rows * multipliers
+    count, whitener = len(arc.local_names), Whitener(arc.groups, weights)
+    weighted = whitener.whitened(arc.rows)
     basis, _ = np.linalg.qr(weighted[:, :count])
     # Over all arcs these columns are orthonormal, so no condition number is squared.
     whitened = weighted[:, count:-1] @ step.covariance_root[arc.global_columns]
     whitened -= basis @ (basis.T @ whitened)
-    return step.covariance_root @ (whitened.T @ (arc.considered * multipliers))
+    return step.covariance_root @ (whitened.T @ whitener.whitened(arc.considered))
 
 
 def covariance_root(priors: Sequence[Prior], names: Sequence[str]) -> Floats:
@@ -132,9 +134,9 @@ def arc_errors(
     sensitivity = factor.following(np.hstack([sensitivities.shared.sensitivity, own.sensitivity]))
     places = [*considered_places, *range(len(sensitivities.shared.root), sensitivity.shape[1])]
     if places and count:
-        multipliers = weights.multipliers(arc)[:, None]
-        basis, root = qr(arc.rows[:, :count] * multipliers, mode="economic")
-        direct = solve_triangular(root, basis.T @ (arc.considered * multipliers))
+        whitener = Whitener(arc.groups, weights)
+        basis, root = qr(whitener.whitened(arc.rows[:, :count]), mode="economic")
+        direct = solve_triangular(root, basis.T @ whitener.whitened(arc.considered))
         sensitivity[:count, places] += direct
     held = np.eye(sensitivity.shape[1])[places]
     shifts = np.vstack([sensitivity, -held]) @ block_diag(sensitivities.shared.root, own.root)

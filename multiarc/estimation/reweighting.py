@@ -3,15 +3,20 @@
 The weights are a function of the current residuals alone, so every edit is reversible.
 """
 
+import dataclasses
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import qr
 from scipy.special import chdtr, chdtri
 
 from multiarc.arrays import Floats
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights
+from multiarc.estimation.arc import LinearArc
+from multiarc.estimation.band_correlation import between_bands
 from multiarc.estimation.factor import Step
+from multiarc.estimation.weights import NoiseCorrelation, RowGroup, Weighting, Weights
+from multiarc.estimation.whitening import Whitener
 
 # Weights from n degrees of freedom make the mean squared error up to n / (n - 4) variances.
 LEAST_FREEDOM = 30.0
@@ -36,38 +41,60 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
     target = arc.rows[:, -1] - shared @ step.change[arc.global_columns]
     left_by_globals = None
     for _ in range(_MOST_ROUNDS):
-        multipliers = weights.multipliers(arc)
-        basis, root = qr(local * multipliers[:, None], mode="economic", check_finite=False)
-        residuals = target - local @ np.linalg.solve(root, basis.T @ (target * multipliers))
-        redundancy = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-15)
+        previous, whitener = weights, Whitener(arc.groups, weights)
+        basis, root = qr(whitener.whitened(local), mode="economic", check_finite=False)
+        residuals = target - local @ np.linalg.solve(root, basis.T @ whitener.whitened(target))
+        redundancy = np.maximum(1 - _leverages(whitener, basis), 1e-15)
         if left_by_globals is None:
             # The global covariance holds only for the weights that made it, so this share is
             # found once.
-            mapped = (shared * multipliers[:, None]) @ step.covariance_root[arc.global_columns]
+            mapped = whitener.whitened(shared) @ step.covariance_root[arc.global_columns]
             mapped -= basis @ (basis.T @ mapped)
-            left_by_globals = np.clip(1 - np.einsum("ij,ij->i", mapped, mapped) / redundancy, 0, 1)
-        redundancy *= left_by_globals
-        updates = [
-            update(
-                group,
-                residuals[group.rows],
-                redundancy[group.rows],
-                scale,
-                weights.robust[group.rows],
-            )
-            for group, scale in zip(arc.groups, weights.scale, strict=True)
-        ]
-        scales, factors = zip(*updates, strict=True)
-        previous, weights = weights, Weights(np.array(scales), np.concatenate(factors))
+            left_by_globals = np.clip(1 - _leverages(whitener, mapped) / redundancy, 0, 1)
+        weights = _updated(arc.groups, weights, whitener, residuals, redundancy * left_by_globals)
         if weight_change(arc, previous, weights) < _SETTLED:
             break
     return weights
 
 
+def _leverages(whitener: Whitener, basis: Floats) -> Floats:
+    """The share of each innovation's variance that the fit takes up along orthonormal columns."""
+    mixed = whitener.with_bands_mixed(basis)
+    return np.einsum("ij,ij->i", mixed, mixed)
+
+
+def _updated(
+    groups: Sequence[RowGroup],
+    weights: Weights,
+    whitener: Whitener,
+    residuals: Floats,
+    redundancy: Floats,
+) -> Weights:
+    innovations, scales, factors = whitener.innovations(residuals), [], []
+    for group, scale in zip(groups, weights.scale, strict=True):
+        own = group.rows
+        new_scale, robust = update(
+            group, residuals[own], redundancy[own], scale, weights.robust[own], innovations[own]
+        )
+        scales.append(new_scale)
+        factors.append(robust)
+    correlations = between_bands(groups, weights, whitener, residuals)
+    return Weights(np.array(scales), np.concatenate(factors), correlations)
+
+
 def weight_change(arc: LinearArc, old: Weights, new: Weights) -> float:
-    """The largest relative change of any row's sigma. An edit counts as 1."""
-    before, after = old.multipliers(arc), new.multipliers(arc)
-    return relative_change(before, after)
+    """The largest relative change of any row's sigma, or of a correlation. An edit counts as 1."""
+    changes = [relative_change(old.multipliers(arc.groups), new.multipliers(arc.groups))]
+    for before, after in zip(old.correlations, new.correlations, strict=True):
+        if before != after:
+            changes.append(relative_change(_deviations(before), _deviations(after)))
+    return max(changes)
+
+
+def _deviations(correlation: NoiseCorrelation) -> Floats:
+    """Numbers that change as much as the sigmas of slow and of fast parameters do."""
+    time_s, fraction, between_bands = dataclasses.astuple(correlation)
+    return np.sqrt([fraction * time_s, 1 - fraction, 1 + between_bands])
 
 
 def relative_change(before: Floats, after: Floats) -> float:
@@ -76,14 +103,21 @@ def relative_change(before: Floats, after: Floats) -> float:
 
 
 def update(
-    group: RowGroup, residuals: Floats, redundancy: Floats, scale: float, robust: Floats
+    group: RowGroup,
+    residuals: Floats,
+    redundancy: Floats,
+    scale: float,
+    robust: Floats,
+    innovations: Floats | None = None,
 ) -> tuple[float, Floats]:
-    """A group's next scale and robust factors, from its rows' residuals in stated sigmas."""
+    """A group's next scale and robust factors, from its rows' residuals in stated sigmas.
+
+    Editing judges the residuals. The other rules judge their `innovations`, if the noise is red.
+    """
     rule, width = group.weighting, group.width
     inflation = rule.rms_factor if rule.estimate_scale else 1.0
     scale /= inflation
-    # One distance for a whole vector, so that no edit depends on the axes.
-    distance = np.sqrt((residuals**2).reshape(-1, width).mean(axis=1))
+    distance = _distances(residuals, width)
     usable = np.ones(len(distance), bool) if group.missed is None else ~group.missed
     kept, was_kept = usable, usable & (robust[::width] > 0)
     if rule.reject_beyond is not None and usable.any():
@@ -92,6 +126,8 @@ def update(
         if rule.by_previous_rms and was_kept.any():
             spread = np.sqrt(np.mean(distance[was_kept] ** 2))
         kept = usable & (distance <= rule.reject_beyond * max(spread, rule.min_scale))
+    if innovations is not None:
+        distance = _distances(innovations, width)
     freedom = redundancy.reshape(-1, width)[kept].sum()
     if rule.estimate_scale and freedom > _LEAST_REDUNDANCY:
         counted = distance[kept]
@@ -105,6 +141,11 @@ def update(
     if rule.huber is not None:
         robust *= rule.huber * scale / np.maximum(distance, rule.huber * scale)
     return scale * inflation, np.repeat(robust, width)
+
+
+def _distances(residuals: Floats, width: int) -> Floats:
+    """One distance for a whole vector, so that no edit depends on the axes."""
+    return np.sqrt((residuals**2).reshape(-1, width).mean(axis=1))
 
 
 def shrunk_variance(squares: float, freedom: float, least_freedom: float) -> float:

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Bools, Floats, HoldsArrays, Ints
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights
+from multiarc.estimation.arc import LinearArc
 from multiarc.estimation.factor import Step, square_root
 from multiarc.estimation.reweighting import update
+from multiarc.estimation.weights import RowGroup, Weighting, Weights
 
 _ROUNDS = 10
 # A point with less redundancy than this cannot be judged by its residuals.
@@ -58,7 +59,7 @@ def eliminated(
     rows, count = (free.swapaxes(1, 2) @ shared).reshape(-1, shared.shape[2]), len(cluster.columns)
     group = RowGroup("ties", slice(0, len(rows)), 1, Weighting())
     arc = LinearArc(rows[:, [*range(count), -1]], (group,), (), cluster.columns, rows[:, count:-1])
-    return arc, Weights.as_stated(arc), np.sum(shared[..., :count] ** 2, axis=(0, 1))
+    return arc, Weights.as_stated(arc.groups), np.sum(shared[..., :count] ** 2, axis=(0, 1))
 
 
 def point_roots(cluster: Cluster, weights: TieWeights, step: Step) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 
 from multiarc.arrays import Bools, Floats, HoldsArrays
 from multiarc.dynamics.geometry import Geometry
-from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Values
+from multiarc.estimation.weights import Band, RowGroup, Weighting
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,8 @@ class Series(HoldsArrays):
 
     `source` names the data set. `seconds` count from the arc's origin. `observed` and `sigma` are
     (n, components). Values that differ by a multiple of `modulus` are the same. The first entry
-    of `description`, such as a pass's name, tells the series from its siblings.
+    of `description`, such as a pass's name, tells the series from its siblings. Series that are
+    simultaneous downlinks of one signal each have a `band`.
     """
 
     source: str
@@ -114,11 +115,24 @@ class Series(HoldsArrays):
     weighting: Weighting
     modulus: float | None = None
     description: Mapping[str, str | float] = field(default_factory=dict)
+    band: Band | None = None
 
     @property
     def label(self) -> str:
         kind = f"{self.source}: {self.target} {self.model.observable.name}"
         return f"{kind} {next(iter(self.description.values()))}" if self.description else kind
+
+    @property
+    def pool(self) -> str | None:
+        """One correlation in time is estimated for each type of each data set that asks."""
+        name = f"{self.source}: {self.model.observable.name}"
+        return name if self.weighting.estimate_in_time else None
+
+    def row_group(self, first_row: int, missed: Bools | None = None) -> RowGroup:
+        rows, width = slice(first_row, first_row + self.sigma.size), self.sigma.shape[1]
+        return RowGroup(
+            self.label, rows, width, self.weighting, missed, self.seconds, self.band, self.pool
+        )
 
     def residuals(self, computed: Floats) -> Floats:
         difference = self.observed - computed

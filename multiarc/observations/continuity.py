@@ -19,8 +19,8 @@ from multiarc.context.key_types import Names, Section, Text
 from multiarc.dynamics.bodies import state_names, state_parameters
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError, located
-from multiarc.estimation.arc import Weighting
 from multiarc.estimation.parameters import Values, solved
+from multiarc.estimation.weights import Weighting
 from multiarc.measurements.model import MeasurementModel, Observable, Prediction, Series
 
 POSITION_GAP = Observable("position_gap", ("x", "y", "z"), "m", 1e3, counts_records=False)

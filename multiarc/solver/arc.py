@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multiarc.arrays import Bools, Floats, Ints
+from multiarc.arrays import Floats, Ints
 from multiarc.dynamics.arc_dynamics import ArcDynamics
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.moons.partials import TrackPartials, window
 from multiarc.dynamics.moons.system import System
 from multiarc.errors import PropagationError
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting
+from multiarc.estimation.arc import LinearArc
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
+from multiarc.estimation.weights import RowGroup, Weighting
 from multiarc.measurements.model import Series
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import Export, ExportedStates, GlobalValues
@@ -99,7 +100,7 @@ class Arc:
             whitened = np.concatenate([predicted.partials, residuals], axis=2)
             whitened *= (predicted.stretch / sigmas[-1])[:, :, None]
             et = -np.inf if series.model.is_constraint else self.origin + series.seconds
-            rows.add(series.label, whitened, series.weighting, et, missed=predicted.missed)
+            rows.add(series.row_group(rows.count, predicted.missed), whitened, et)
             correction_sizes.append(
                 {name: float(np.sqrt(np.mean(v**2))) for name, v in predicted.corrections.items()}
             )
@@ -107,7 +108,9 @@ class Arc:
         for prior in self.locals.priors:
             whitened = prior.rows(geometry.columns, local_values)[:, None]
             event_et = np.array([event_times.get(name, -np.inf) for name in prior.names])
-            rows.add(prior.label, whitened, Weighting(prior.estimate_scale), event_et=event_et)
+            own = slice(rows.count, rows.count + len(whitened))
+            group = RowGroup(prior.label, own, 1, Weighting(prior.estimate_scale))
+            rows.add(group, whitened, event_et=event_et)
         return ArcLinearization(
             name=self.name,
             values=local_values,
@@ -153,22 +156,22 @@ class _Rows:
         self.et: list[Floats] = [np.zeros(0)]
         self.event_et: list[Floats] = [np.zeros(0)]
 
+    @property
+    def count(self) -> int:
+        return self.groups[-1].rows.stop if self.groups else 0
+
     def add(
         self,
-        label: str,
+        group: RowGroup,
         whitened: Floats,
-        weighting: Weighting,
         et: Floats | float = -np.inf,
         event_et: Floats | float = -np.inf,
-        missed: Bools | None = None,
     ) -> None:
         """`whitened` is (observations, components, columns + 1)."""
-        top, (count, width) = self.groups[-1].rows.stop if self.groups else 0, whitened.shape[:2]
-        if missed is not None:
-            whitened[missed] = 0.0
-        self.groups.append(
-            RowGroup(label, slice(top, top + count * width), width, weighting, missed)
-        )
+        count, width = whitened.shape[:2]
+        if group.missed is not None:
+            whitened[group.missed] = 0.0
+        self.groups.append(group)
         self.whitened.append(whitened.reshape(count * width, -1))
         self.et.append(np.repeat(np.broadcast_to(et, count), width))
         self.event_et.append(np.repeat(np.broadcast_to(event_et, count), width))

@@ -1,16 +1,19 @@
 """An arc's linearisation, and its weighted and factored form."""
 
+import dataclasses
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.errors import located
-from multiarc.estimation import consider
-from multiarc.estimation.arc import ArcFactor, LinearArc, Weights, factorize
+from multiarc.errors import blamed_on, located
+from multiarc.estimation import consider, time_correlation
+from multiarc.estimation.arc import ArcFactor, LinearArc, factorize
 from multiarc.estimation.factor import Step
 from multiarc.estimation.reweighting import reweight, weight_change
+from multiarc.estimation.weights import NoiseCorrelation, Weights
 from multiarc.progress import FitStatistics
 from multiarc.solver.block import ALL_DATA, DataCutoff, ExportedStates, Totals
 
@@ -50,15 +53,21 @@ class ArcLinearization(HoldsArrays):
         return self.exports[tie]
 
     def factor(
-        self, previous: ArcFit | None, step: Step | None, cutoff: DataCutoff = ALL_DATA
+        self,
+        previous: ArcFit | None,
+        step: Step | None,
+        cutoff: DataCutoff = ALL_DATA,
+        pooled: Mapping[str, NoiseCorrelation] | None = None,
     ) -> ArcFit:
         linear = self.linear
-        old = previous.weights if previous else Weights.as_stated(linear)
+        old = previous.weights if previous else Weights.as_stated(linear.groups)
         new = reweight(linear, old, step) if step else old
+        if pooled:
+            new = new.with_pooled(linear.groups, pooled)
         if cutoff != ALL_DATA:
             is_held = cutoff.holds_later_events & (self.event_et > cutoff.et)
             robust = new.robust * (self.et <= cutoff.et) * np.where(is_held, _CERTAIN, 1)
-            new = Weights(new.scale, robust)
+            new = dataclasses.replace(new, robust=robust)
         with located(f"arc {self.name}"):
             factor = factorize(linear, new)
         groups = linear.groups
@@ -76,6 +85,25 @@ class ArcLinearization(HoldsArrays):
         prefit = previous.prefit if previous else linear.rows[:, -1].copy()
         return ArcFit(self.values, new, factor, prefit, totals)
 
+    def correlation_costs(
+        self, fit: ArcFit, step: Step, pool: str, candidates: Sequence[NoiseCorrelation]
+    ) -> Floats:
+        return time_correlation.arc_costs(self.linear, fit.weights, step, pool, candidates)
+
     def global_sensitivity(self, fit: ArcFit, step: Step) -> dict[str, Floats]:
         columns = consider.global_sensitivity(self.linear, fit.weights, step).T
         return dict(zip(self.considered, columns, strict=True))
+
+
+def factor_each(
+    linearizations: Sequence[ArcLinearization],
+    previous: Sequence[ArcFit],
+    step: Step | None,
+    cutoff: DataCutoff,
+    pooled: Mapping[str, NoiseCorrelation] | None,
+) -> list[ArcFit]:
+    fits = []
+    for linearization, fit in zip(linearizations, previous, strict=True):
+        with blamed_on(linearization.name):
+            fits.append(linearization.factor(fit, step, cutoff, pooled))
+    return fits

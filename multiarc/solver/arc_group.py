@@ -10,13 +10,13 @@ from multiarc.dynamics.force_model import Points
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.moons.system import System
 from multiarc.dynamics.spacecraft.propagation import Spacecraft
-from multiarc.estimation.arc import RowGroup
 from multiarc.estimation.parameters import Values
 from multiarc.measurements.model import Series
 from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.store.fits import add_arc_fit
 from multiarc.store.groups import Group
+from multiarc.store.noise import noise_attributes
 
 _JUST_BEFORE_S = 1e-3
 
@@ -34,7 +34,8 @@ def linear_problem(arc: Arc, linearization: ArcLinearization, fit: ArcFit, value
         if own.missed is not None:
             missed[own.rows] = np.repeat(own.missed, own.width)
         sizes = linearization.correction_sizes[number]
-        described.append(_described(series, own, scales[number], sizes))
+        noise = noise_attributes(own, scales[number], fit.weights.correlations[number])
+        described.append(_described(series, noise, sizes))
     observed = {
         "seconds": seconds,
         "residual": np.where(missed, np.nan, linear.rows[:count, -1] * sigma),
@@ -56,7 +57,7 @@ def linear_problem(arc: Arc, linearization: ArcLinearization, fit: ArcFit, value
     return group
 
 
-def _described(series: Series, own: RowGroup, scale: float, sizes: Values) -> dict[str, Any]:
+def _described(series: Series, noise: dict[str, Any], sizes: Values) -> dict[str, Any]:
     kind = series.model.observable
     corrections = {name: size * kind.scale for name, size in sizes.items()}
     return {
@@ -66,8 +67,7 @@ def _described(series: Series, own: RowGroup, scale: float, sizes: Values) -> di
         "components": list(kind.components),
         "unit": kind.unit,
         **series.description,
-        "rows": [own.rows.start, own.rows.stop],
-        "sigma_scale": scale,
+        **noise,
     } | ({"corrections_rms": corrections} if sizes else {})
 
 

@@ -13,7 +13,6 @@ from typing import Any, Protocol
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.dynamics.geometry import Geometry
-from multiarc.errors import blamed_on
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.jackknife import Piece
 from multiarc.estimation.parameters import Values
@@ -140,19 +139,6 @@ def linearize_and_factor(
 ) -> tuple[Linearization, Fit]:
     linearization = block.linearize(previous, inputs)
     return linearization, linearization.factor(previous, None)
-
-
-def factor_each(
-    linearizations: Sequence[Linearization],
-    previous: Sequence[Fit],
-    step: Step | None,
-    cutoff: DataCutoff,
-) -> list[Fit]:
-    fits = []
-    for linearization, fit in zip(linearizations, previous, strict=True):
-        with blamed_on(linearization.name):
-            fits.append(linearization.factor(fit, step, cutoff))
-    return fits
 
 
 def total(parts: Sequence[Fit]) -> Totals:

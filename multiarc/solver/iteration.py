@@ -9,6 +9,7 @@ from multiarc.errors import MultiarcError, PropagationError, as_bad_input
 from multiarc.estimation.factor import Factor, Step, merge, solve
 from multiarc.progress import Iteration
 from multiarc.solver.block import GlobalValues
+from multiarc.solver.pooled_noise import pooled_correlations
 from multiarc.solver.problem import Problem
 from multiarc.solver.task_graphs import Evaluation, Reduction, TaskGraphs
 
@@ -136,7 +137,9 @@ class _Steps:
         """Alternate weights and solutions on the same partials. Also counts the sweeps needed."""
         self.progress.stage(f"Iteration {len(self.history) + 1}: weights")
         for sweep in range(_MOST_SWEEPS):
-            reduction = self.graphs.reweight(point.evaluation, point.reduction, point.step)
+            present = (point.evaluation, point.reduction, point.step)
+            pooled = pooled_correlations(self.graphs, *present) if sweep == 0 else None
+            reduction = self.graphs.reweight(*present, pooled=pooled)
             change = reduction.totals.weight_change
             if sweep == 0 and change < _WEIGHTS_SETTLED:
                 return point, 0

@@ -1,6 +1,6 @@
 """The task graphs of an iteration: the moons, the blocks, and the reduction."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import getitem
 from typing import Any
@@ -12,9 +12,11 @@ from multiarc.dynamics.moons.partials import TrackPartials, across_stretch, chai
 from multiarc.dynamics.moons.system import Track, plan_stretches
 from multiarc.estimation.factor import Step
 from multiarc.estimation.parameters import Values
+from multiarc.estimation.weights import NoiseCorrelation
 from multiarc.execution.executor import Result
 from multiarc.execution.graph import Graph, Workspace
 from multiarc.solver.arc import Arc, Moons
+from multiarc.solver.arc_fit import factor_each
 from multiarc.solver.block import (
     ALL_DATA,
     DataCutoff,
@@ -23,7 +25,6 @@ from multiarc.solver.block import (
     Linearization,
     Totals,
     call,
-    factor_each,
     linearize_and_factor,
     total,
 )
@@ -129,15 +130,19 @@ class TaskGraphs:
         previous: Reduction,
         step: Step | None,
         cutoff: DataCutoff = ALL_DATA,
+        pooled: Mapping[str, NoiseCorrelation] | None = None,
     ) -> Reduction:
-        """Reduce the same partials again, as `Linearization.factor` describes."""
+        """Reduce the same partials again, as `Linearization.factor` describes.
+
+        The `pooled` correlations in time replace those that the arcs' series had.
+        """
         graph, problem = self.graph(), self.problem
         common = step and graph.share(step)
         fits: list[Result] = []
         for group in _quick_groups(problem.arcs):
             arcs = problem.arcs[group]
             label = "..".join(dict.fromkeys([arcs[0].name, arcs[-1].name]))
-            inputs = (evaluation.blocks[group], previous.fits[group], common, cutoff)
+            inputs = (evaluation.blocks[group], previous.fits[group], common, cutoff, pooled)
             fits += graph.keep_each(len(arcs), "reweight", label, factor_each, *inputs)
         for number, tie in enumerate(problem.ties, len(problem.arcs)):
             of_tie = (evaluation.blocks[number], "factor", previous.fits[number], common, cutoff)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, factorize
 from multiarc.estimation.consider import (
     Sensitivities,
     Sensitivity,
@@ -12,6 +12,7 @@ from multiarc.estimation.consider import (
 )
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.parameters import Parameter, priors_of
+from multiarc.estimation.weights import WHITE, RowGroup, Weighting, Weights
 
 
 def test_every_consider_covariance_equals_the_dense_formula():
@@ -23,8 +24,8 @@ def test_every_consider_covariance_equals_the_dense_formula():
         rows, considered = random.normal(size=(12, 5)), random.normal(size=(12, 2))
         block = RowGroup("data", slice(0, 12), 1, Weighting())
         arcs.append(LinearArc(rows, (block,), ("a", "b"), np.array(used), considered))
-        weights.append(Weights(np.array([1.0 + i]), random.uniform(size=12)))
-        scale, mine = weights[-1].multipliers(arcs[-1])[:, None], slice(12 * i, 12 * i + 12)
+        weights.append(Weights(np.array([1.0 + i]), random.uniform(size=12), (WHITE,)))
+        scale, mine = weights[-1].multipliers(arcs[-1].groups)[:, None], slice(12 * i, 12 * i + 12)
         dense[mine, [3 + 2 * i, 4 + 2 * i, *used]] = scale * rows[:, :-1]
         dense_considered[mine, [considers[i], 2 + i]] = scale * considered
     roots = [np.array([[2.0, 0], [1, 0.5]]), *(np.array([[size]]) for size in (0.3, 1.0, 3.0))]

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from multiarc import InputError
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.parameters import Correlation, Parameter, priors_of
+from multiarc.estimation.weights import RowGroup, Weighting, Weights
 
 GLOBALS = [f"g{i}" for i in range(9)]
 
@@ -12,7 +13,7 @@ GLOBALS = [f"g{i}" for i in range(9)]
 def factor_of(rows, local_count, columns):
     block = RowGroup("data", slice(0, len(rows)), 1, Weighting())
     arc = LinearArc(rows, (block,), tuple(f"l{i}" for i in range(local_count)), np.array(columns))
-    return factorize(arc, Weights.as_stated(arc))
+    return factorize(arc, Weights.as_stated(arc.groups))
 
 
 def test_the_tree_equals_one_dense_solve():

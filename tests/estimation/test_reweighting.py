@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.reweighting import LEAST_FREEDOM, reweight, shrunk_variance
+from multiarc.estimation.weights import WHITE, RowGroup, Weighting, Weights
 
 
 def arc_with(noises, weighting, random, local_count=3, global_count=2):
@@ -21,7 +22,7 @@ def arc_with(noises, weighting, random, local_count=3, global_count=2):
 
 
 def settle(arc, weights=None, sweeps=20):
-    weights = weights or Weights.as_stated(arc)
+    weights = weights or Weights.as_stated(arc.groups)
     for _ in range(sweeps):
         step = solve(merge([factorize(arc, weights).shared]), ["g"] * len(arc.global_columns))
         weights = reweight(arc, weights, step)
@@ -64,7 +65,9 @@ def test_editing_judges_each_block_by_its_own_noise_and_is_reversible():
     quiet, loud = random.normal(size=(50, 3)), 30 * random.normal(size=(50, 3))
     quiet[7, 1], loud[9, 0] = 25, 900
     arc = arc_with([quiet, loud], Weighting(True, reject_beyond=4), random)
-    wrongly_edited = Weights(np.ones(2), np.repeat(np.arange(100) >= 20, 3).astype(float))
+    wrongly_edited = Weights(
+        np.ones(2), np.repeat(np.arange(100) >= 20, 3).astype(float), (WHITE, WHITE)
+    )
     weights, _ = settle(arc, wrongly_edited)
     assert np.flatnonzero(weights.robust == 0).tolist() == [21, 22, 23, 177, 178, 179]
 

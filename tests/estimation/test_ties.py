@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from multiarc.estimation.arc import Weighting, factorize
+from multiarc.estimation.arc import factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.ties import Cluster, TieWeights, eliminated, point_roots, reweight_ties
+from multiarc.estimation.weights import Weighting
 
 POINTS, GLOBALS = 8, 5
 # Each point has two sightings of two rows, at these times, and then three rows of its prior.

@@ -6,9 +6,10 @@ from scipy.integrate import quad
 from scipy.optimize import fsolve
 from scipy.stats import chi
 
-from multiarc.estimation.arc import LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import LinearArc, factorize
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.reweighting import reweight, update, weight_change
+from multiarc.estimation.weights import WHITE, RowGroup, Weighting, Weights
 
 
 def one_block(partials, observed, rule, width=1, local_count=0):
@@ -20,7 +21,7 @@ def one_block(partials, observed, rule, width=1, local_count=0):
 
 def settled(arc):
     """The weights, the estimates of the locals and then the globals, and the global step."""
-    weights = Weights.as_stated(arc)
+    weights = Weights.as_stated(arc.groups)
     for _ in range(60):
         factor = factorize(arc, weights)
         step = solve(merge([factor.shared]), ["global"] * len(arc.global_columns))
@@ -165,5 +166,7 @@ def test_misses_have_no_say_and_keep_their_weight(by_previous_rms):
 )
 def test_a_change_of_weights_is_the_largest_share_of_any_sigma(scale, robust, change):
     arc = one_block(np.ones((2, 1)), [0, 0], Weighting())
-    new = Weights(np.array([scale]), np.array([1, robust]))
-    assert weight_change(arc, Weights.as_stated(arc), new) == pytest.approx(change, rel=1e-12)
+    new = Weights(np.array([scale]), np.array([1, robust]), (WHITE,))
+    assert weight_change(arc, Weights.as_stated(arc.groups), new) == pytest.approx(
+        change, rel=1e-12
+    )

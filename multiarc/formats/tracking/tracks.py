@@ -29,7 +29,8 @@ class Channel:
     """All that the records of one pass have in common.
 
     `spacecraft` is as the file writes it. A one-way channel has no transmitter, and may know its
-    `oscillator_hz`. `modulus` is in range units.
+    `oscillator_hz`. `modulus` is in range units. The downlink may be `combined_with` a lower
+    band, which leaves it free of plasma.
     """
 
     kind: Kind
@@ -44,10 +45,12 @@ class Channel:
     oscillator_hz: float | None = None
     receive_delay_s: float = 0.0
     transmit_delay_s: float = 0.0
+    combined_with: str | None = None
 
     @property
     def bands(self) -> str:
-        return "/".join(filter(None, (self.uplink_band, self.downlink_band)))
+        downlink = "+".join(filter(None, (self.combined_with, self.downlink_band)))
+        return "/".join(filter(None, (self.uplink_band, downlink)))
 
     @property
     def route(self) -> str:

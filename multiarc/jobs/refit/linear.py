@@ -10,12 +10,15 @@ from multiarc.arrays import Floats
 from multiarc.context.parameter_rules import ParameterRules
 from multiarc.display.sections import Summary
 from multiarc.errors import InputError, located, some_of
-from multiarc.estimation.arc import ArcFactor, LinearArc, RowGroup, Weighting, Weights, factorize
+from multiarc.estimation.arc import ArcFactor, LinearArc, factorize
 from multiarc.estimation.factor import Factor, Step, merge, solve, triangularize
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
+from multiarc.estimation.weights import RowGroup, Weighting, Weights
+from multiarc.estimation.whitening import Whitener
 from multiarc.store.fits import stored_priors
 from multiarc.store.groups import Group
+from multiarc.store.noise import stored_weights
 
 _MOST_STEPS, _SETTLED_SIGMAS = 30, 1e-2
 
@@ -59,7 +62,7 @@ class StoredArc:
         shared = np.array(self.shared_places, dtype=np.int64)
         own = (self.locals.solved, shared, rows[:, count:-1])
         arc = LinearArc(rows[:, [*range(count), -1]], (block,), *own)
-        return arc, Weights.as_stated(arc)
+        return arc, Weights.as_stated(arc.groups)
 
 
 @dataclass(frozen=True)
@@ -115,11 +118,8 @@ def stored_arc(
     used = {name: place for place, name in enumerate(shared.solved) if name in places}
     held = [name for name in shared.considered if name in places]
     columns = (*own.solved, *used, *held, *own.considered)
-    weights = np.sqrt(arrays["robust_weight"]) / arrays["sigma"]
-    for series in about["series"]:
-        weights[slice(*series["rows"])] /= series["sigma_scale"]
     rows = np.column_stack([arrays["partials"], np.nan_to_num(arrays["residual"])])
-    rows *= weights[:, None]
+    rows = Whitener(*stored_weights(group)).whitened(rows / arrays["sigma"][:, None])
     rows = triangularize(rows) if len(rows) > len(places) else rows
     among_stored = [places[name] for name in columns]
     return StoredArc(

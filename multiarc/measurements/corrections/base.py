@@ -19,6 +19,7 @@ class Link:
 
     The frequencies are nominal. Range follows the modulation, so it `is_group` delay, where
     Doppler follows the phase. The delays lie between each antenna and its station's clock.
+    No plasma acts on a downlink that `is_dual_frequency`.
     """
 
     sky: Sky
@@ -33,6 +34,7 @@ class Link:
     transmit_delay_s: float
     cards: tuple[Card, ...]
     corrections: tuple[str, ...]
+    is_dual_frequency: bool = False
 
     @property
     def stations(self) -> list[Station]:
@@ -40,6 +42,8 @@ class Link:
 
     def dispersion(self, leg: Leg) -> float:
         """1 / frequency^2, signed as a plasma acts: it delays groups and advances phases."""
+        if self.is_dual_frequency and not leg.is_uplink:
+            return 0.0
         frequency = self.uplink_hz if leg.is_uplink else self.downlink_hz
         return (1.0 if self.is_group else -1.0) / frequency**2
 

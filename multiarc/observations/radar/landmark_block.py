@@ -17,13 +17,14 @@ from multiarc.arrays import Bools, Floats, HoldsArrays, Ints, first_true
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError
 from multiarc.estimation import consider
-from multiarc.estimation.arc import Weighting, factorize
+from multiarc.estimation.arc import factorize
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.jackknife import Piece
 from multiarc.estimation.parameter_set import random_stream
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.reweighting import relative_change
 from multiarc.estimation.ties import Cluster, TieWeights, eliminated, reweight_ties
+from multiarc.estimation.weights import Weighting
 from multiarc.formats.csv_table import write_simulated_table
 from multiarc.observations.radar.landmark_results import store_landmarks
 from multiarc.observations.radar.platform import Platform

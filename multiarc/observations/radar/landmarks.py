@@ -48,6 +48,8 @@ class Landmarks(DataSet[LandmarksSection]):
     def add(
         self, context: BuildContext, label: str, section: LandmarksSection, counts: RecordCounts
     ) -> None:
+        if section.correlation_time or section.estimate_correlation:
+            raise InputError("landmarks are not a series, and can have no correlation in time")
         body, rotation = observed_body(context, section)
         plans = arcs_of_spacecraft(context.run, section.spacecraft, context.plans)
         names, et, numbers = _read(section, context.files, counts)

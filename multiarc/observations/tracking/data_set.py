@@ -62,6 +62,8 @@ class Tracking(DataSet[TrackingSection]):
     ) -> dict[str, int]:
         """One TDM, with a steady uplink from each station."""
         links = [cast(RadioModel, one.model).link for one in series]
+        if any(link.is_dual_frequency for link in links):
+            raise InputError("a TDM cannot hold combined bands; simulate without dual_frequency")
         tracks, seconds = (
             [_track(arc, one) for one in series],
             np.concatenate([s.seconds for s in series]),

@@ -7,7 +7,8 @@ from pydantic import Field
 
 from multiarc.context.key_types import Names, Positive, Text
 from multiarc.context.keys import DataSetSection, WindowSection
-from multiarc.estimation.arc import Weighting
+from multiarc.estimation.band_correlation import MOST_BETWEEN_BANDS
+from multiarc.estimation.weights import Weighting
 
 SIGMA_KEYS = {
     "doppler": "doppler_sigma",
@@ -29,6 +30,8 @@ class TrackingSection(DataSetSection):
     min_pr_n0: float | None = None
     min_scale: Positive = 0.1
     rms_factor: Positive = 1.0
+    band_correlation: Annotated[float, Field(ge=0, le=MOST_BETWEEN_BANDS)] = 0.9
+    dual_frequency: bool = False
     # The schedule of a simulation.
     stations: Names = []
     bands: Names = ["X/X"]
@@ -39,7 +42,16 @@ class TrackingSection(DataSetSection):
 
     @property
     def weighting(self) -> Weighting:
-        return dataclasses.replace(super().weighting, rms_factor=self.rms_factor)
+        common = super().weighting
+        correlation = dataclasses.replace(common.correlation, between_bands=self.band_correlation)
+        is_stated = "band_correlation" in self.model_fields_set
+        estimated = self.estimate_correlation or (self.estimate_scale and not is_stated)
+        return dataclasses.replace(
+            common,
+            rms_factor=self.rms_factor,
+            correlation=correlation,
+            estimate_between_bands=estimated,
+        )
 
     def sigma_of(self, kind: str) -> str | None:
         sigma: str | None = getattr(self, SIGMA_KEYS[kind])

@@ -1,5 +1,6 @@
 """Assigns the [tracking] tables' records to the arcs, screens them, and cuts them into passes."""
 
+import contextlib
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ from multiarc.errors import InputError, located
 from multiarc.formats.tracking.tracks import RampTable, TrackingFile, band_of, standard_turnaround
 from multiarc.measurements.sky import MARGIN_S
 from multiarc.measurements.stations import Station, find_station
+from multiarc.observations.tracking.bands import dual_frequency
 from multiarc.observations.tracking.keys import TrackingSection
 from multiarc.observations.tracking.merging import Records, compressed, merge_ramps, merge_records
 from multiarc.observations.tracking.ramps import Ramps
@@ -42,7 +44,8 @@ def find_passes(
     """Each pass with the name of its arc."""
     counts = context.counts[label]
     finder = _PassFinder(context, label, section, read.ramps)
-    for records in merge_records(read.tracks):
+    channels = merge_records(read.tracks)
+    for records in dual_frequency(channels, counts) if section.dual_frequency else channels:
         if craft := _spacecraft(context.names, section, records, counts):
             yield from finder.assign(records, [p for p in context.plans if p.spacecraft == craft])
         else:
@@ -126,10 +129,17 @@ class _PassFinder:
     def passes(self, records: Records, plan: ArcPlan) -> Iterator[Pass]:
         gaps = np.flatnonzero(np.diff(records.times.et) > self.gap + records.channel.count_s) + 1
         for first, beyond in itertools.pairwise([0, *gaps, len(records)]):
-            with self.counts.screening(_place(records[first:beyond], plan), beyond - first):
-                found = self.screened(records[first:beyond], plan)
+            own = records[first:beyond]
+            watched = self.counts.screening(_place(own, plan), len(own))
+            with contextlib.nullcontext() if self.is_remnant(own) else watched:
+                found = self.screened(own, plan)
             if found:
                 yield found
+
+    def is_remnant(self, records: Records) -> bool:
+        """Bands never lock at the same second, so combining them leaves scraps that are no pass."""
+        unpaired = self.section.dual_frequency and not records.channel.combined_with
+        return unpaired and 0 < len(records) * records.channel.count_s < 2 * (self.count or 0)
 
     def screened(self, records: Records, plan: ArcPlan) -> Pass | None:
         channel, sky = records.channel, self.ground.sky(plan)

@@ -13,9 +13,11 @@ from multiarc.context.ground import Ground
 from multiarc.context.keys import Run
 from multiarc.errors import located
 from multiarc.estimation.parameters import Parameter
+from multiarc.estimation.weights import Band
 from multiarc.measurements.corrections.base import Link
 from multiarc.measurements.model import Series
 from multiarc.measurements.signal_path import link_parameters
+from multiarc.observations.tracking.bands import signal_numbers
 from multiarc.observations.tracking.doppler import CoherentDoppler, OneWayDoppler, as_range_rate
 from multiarc.observations.tracking.keys import SIGMA_KEYS
 from multiarc.observations.tracking.passes import Pass
@@ -25,7 +27,8 @@ from multiarc.observations.tracking.ranging import SequentialRange
 
 def add_passes(context: BuildContext, plan: ArcPlan, passes: Sequence[Pass]) -> None:
     run, ground, data = context.run, context.ground, context.data[plan.name]
-    for number, found in enumerate(passes, 1):
+    signals = signal_numbers([found.records for found in passes])
+    for number, (found, signal) in enumerate(zip(passes, signals, strict=True), 1):
         section, records, channel = found.section, found.records, found.records.channel
         link, seconds = _link(run, plan, found, ground), records.times.since(plan.origin)
         with located(f"tracking.{found.source}"):
@@ -34,6 +37,7 @@ def add_passes(context: BuildContext, plan: ArcPlan, passes: Sequence[Pass]) -> 
             with located(SIGMA_KEYS[channel.kind]):
                 unit = "km" if channel.kind == "range" else "km/s"
                 sigma = positive_quantity(str(section.sigma_of(channel.kind)), unit)
+            weighting = section.weighting
         start, stop = format_clock_times(records.times[np.array([0, -1])])
         series = Series(
             source=found.source,
@@ -42,7 +46,7 @@ def add_passes(context: BuildContext, plan: ArcPlan, passes: Sequence[Pass]) -> 
             seconds=seconds,
             observed=observed[:, None],
             sigma=np.full((len(seconds), 1), sigma),
-            weighting=section.weighting,
+            weighting=weighting,
             modulus=modulus,
             description={
                 "pass": f"pass{number}",
@@ -52,6 +56,7 @@ def add_passes(context: BuildContext, plan: ArcPlan, passes: Sequence[Pass]) -> 
                 "start_utc": start,
                 "stop_utc": stop,
             },
+            band=None if signal is None else Band(f"pass{signal + 1}", channel.count_s, sigma),
         )
         data.series.append(series)
         data.globals += link_parameters(link)
@@ -82,6 +87,7 @@ def _link(run: Run, plan: ArcPlan, found: Pass, ground: Ground) -> Link:
         transmit_delay_s=channel.transmit_delay_s,
         cards=ground.cards_for(stations, craft, span),
         corrections=ground.corrections,
+        is_dual_frequency=bool(channel.combined_with),
     )
 
 

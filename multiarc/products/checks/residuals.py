@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from multiarc.arrays import Floats
+from multiarc.estimation.weights import NoiseCorrelation
+from multiarc.estimation.whitening import Whitener
 from multiarc.products.checks.statistic import Statistic
 from multiarc.store.groups import Group
+from multiarc.store.noise import stored_weights
 
 MOSTLY_PERCENT = 50.0
 _TOLERATED_MISFIT, _TOLERATED_GROWTH, _TOLERATED_CORRELATION = 1.5, 2.0, 0.5
@@ -25,7 +28,9 @@ _MOONS_MODEL = "Look for a missing force on the moons, or a wrong fixed constant
 class _Series:
     """Residuals (observations, components) that have weight, in order of time.
 
-    They are `stated` in the stated sigmas, and `weighted` in the sigmas that the fit used.
+    They are `stated` in the stated sigmas, and `weighted` in the sigmas that the fit used, with
+    the correlation in time that it knew of removed. `whitened` ones also lack that between bands.
+    The stated ones are worth `freedom` independent numbers.
     """
 
     data: str
@@ -34,6 +39,8 @@ class _Series:
     seconds: Floats
     stated: Floats
     weighted: Floats
+    whitened: Floats
+    freedom: int
     lost_percent: float
 
 
@@ -51,27 +58,38 @@ def of_residuals(arc: Group) -> Iterator[Statistic]:
 
 
 def _series(arc: Group) -> Iterator[_Series]:
-    for about in arc.attributes["series"]:
-        rows, width = slice(*about["rows"]), len(about["components"])
-        seconds, residual, sigma, weight = (
-            arc.data[key][rows].reshape(-1, width)
-            for key in ("seconds", "residual", "sigma", "robust_weight")
-        )
-        if not len(seconds):
+    groups, weights = stored_weights(arc)
+    whitener, stated = (
+        Whitener(groups, weights),
+        np.nan_to_num(arc.data["residual"] / arc.data["sigma"]),
+    )
+    weighted, whitened = whitener.by_series(stated), whitener.whitened(stated)
+    every = zip(arc.attributes["series"], groups, weights.correlations, strict=True)
+    for about, group, correlation in every:
+        if group.rows.start == group.rows.stop:
             continue
-        kept = np.flatnonzero(weight[:, 0] > 0)
-        kept = kept[np.argsort(seconds[kept, 0], kind="stable")]
-        stated = residual[kept] / sigma[kept]
+        rows, seconds = weights.in_order_of_time(group)
         words = (about["data"], about.get("pass") or about["target"], about["type"])
         yield _Series(
             data=about["data"],
             kind=about["type"],
             where=f"{arc.attributes['name']} ({' '.join(map(str, filter(None, words)))})",
-            seconds=seconds[kept, 0],
-            stated=stated,
-            weighted=stated * np.sqrt(weight[kept]) / about["sigma_scale"],
-            lost_percent=100 * (1 - len(kept) / len(seconds)),
+            seconds=seconds,
+            stated=stated[rows],
+            weighted=weighted[rows],
+            whitened=whitened[rows],
+            freedom=group.width * _independent_squares(seconds, correlation),
+            lost_percent=100 * (1 - rows.size / (group.rows.stop - group.rows.start)),
         )
+
+
+def _independent_squares(seconds: Floats, correlation: NoiseCorrelation) -> int:
+    """How many white values have a mean square that is as uncertain as that of these red ones."""
+    if not correlation.fraction or len(seconds) < 2:
+        return len(seconds)
+    lags = np.arange(1, len(seconds))
+    alike = correlation.fraction * np.exp(-lags * np.median(np.diff(seconds)) / correlation.time_s)
+    return max(int(len(seconds) / (1 + 2 * (1 - lags / len(seconds)) @ alike**2)), 1)
 
 
 def _edited_out(series: _Series) -> Statistic:
@@ -100,7 +118,7 @@ def _against_stated_sigma(series: _Series, cause: str) -> Statistic:
         value=misfit,
         advice=f"The model does not fit {series.data}. Its rms residuals, in stated sigmas: {{}}. "
         + advice,
-        freedom=series.stated.size,
+        freedom=series.freedom,
         tolerated=_TOLERATED_MISFIT,
     )
 
@@ -120,8 +138,8 @@ def _correlation_in_time(series: _Series, cause: str) -> Iterator[Statistic]:
             where=series.where,
             value=_rms(sums) / length**0.5,
             advice=f"The residuals of {series.data} are correlated in time, so the formal sigmas "
-            f"may be too small by these factors: {{}}. {cause} If the noise itself is red, use "
-            "fewer points or a longer count_time, or raise the sigma by that factor.",
+            f"may be too small by these factors: {{}}. {cause} If the noise itself is red, set "
+            "estimate_correlation = true, or state a correlation_time.",
             freedom=sums.size,
             tolerated=_TOLERATED_GROWTH,
         )
@@ -139,14 +157,15 @@ def _shared_noise(first: _Series, second: _Series) -> Iterator[Statistic]:
     partners, once = np.unique((later - (before < after))[close], return_index=True)
     if len(partners) < _FEWEST_PAIRS:
         return
-    ours, theirs = first.weighted[close, 0][once], second.weighted[partners, 0]
+    ours, theirs = first.whitened[close, 0][once], second.whitened[partners, 0]
     yield Statistic(
         name="shared_noise",
         where=f"{first.where} with {second.where}",
         value=max(float(np.mean(ours * theirs)), 0) / max(_rms(ours) * _rms(theirs), 1),
         advice="Simultaneous series have the same noise, which the fit counts twice. Their "
-        "correlations: {}. Two bands of one uplink share its noise: fit only one of them, or "
-        "raise both sigmas by the square root of 2.",
+        "correlations: {}. For two bands at one station, raise band_correlation, or set "
+        "estimate_correlation = true. Otherwise fit only one of the series, or raise both "
+        "sigmas by the square root of 2.",
         freedom=1,
         by_chance=len(partners) ** -0.5,
         tolerated=_TOLERATED_CORRELATION,

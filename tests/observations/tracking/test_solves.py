@@ -48,10 +48,7 @@ def test_t11_fits_its_doppler_and_range(fitted, record_property):
     doppler, ranging = arc["residuals"]["doppler"], arc["residuals"]["range"]
     record_property("t11", arc["residuals"])
     assert (fitted["converged"], fitted["simulated"]) == (True, False)
-    # X and Ka share the uplink's noise.
-    assert [warning.partition(":")[0] for warning in fitted["warnings"]] == [
-        "Failed check shared_noise"
-    ]
+    assert fitted["warnings"] == []
     assert doppler["rms"] < 0.02
     assert doppler["rejected"] <= 3
     assert doppler["count"] > 1250
