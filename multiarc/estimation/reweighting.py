@@ -1,6 +1,6 @@
 """Variance components, Huber weights and outlier editing, from one arc's post-fit residuals.
 
-The weights are a function of the current residuals alone, so every edit is reversible.
+Every observation is judged anew each time, so every edit is reversible.
 """
 
 import dataclasses
@@ -21,6 +21,8 @@ from multiarc.estimation.whitening import Whitener
 # Weights from n degrees of freedom make the mean squared error up to n / (n - 4) variances.
 LEAST_FREEDOM = 30.0
 _RULED_OUT = 1e-4
+# Each edit moves the median. Without this margin, observations at the limit go in and out for ever.
+_RETURNS_WITHIN = 0.97
 _MOST_ROUNDS = 25
 _SETTLED = 1e-3
 # With less redundancy than this, a group's residuals say nothing about its variance.
@@ -123,9 +125,10 @@ def update(
     if rule.reject_beyond is not None and usable.any():
         # The median, unlike the rms, is not inflated by the outliers that it should expose.
         spread = np.median(distance[usable]) / np.sqrt(chdtri(width, 0.5) / width)
+        spread = spread * np.where(was_kept, 1, _RETURNS_WITHIN)
         if rule.by_previous_rms and was_kept.any():
             spread = np.sqrt(np.mean(distance[was_kept] ** 2))
-        kept = usable & (distance <= rule.reject_beyond * max(spread, rule.min_scale))
+        kept = usable & (distance <= rule.reject_beyond * np.maximum(spread, rule.min_scale))
     if innovations is not None:
         distance = _distances(innovations, width)
     freedom = redundancy.reshape(-1, width)[kept].sum()

@@ -17,7 +17,7 @@ from multiarc.solver.task_graphs import Evaluation, Reduction, TaskGraphs
 _COST_SLACK = 1.0
 _LEAST_DAMPING = 1 / 64
 _MOST_DETOURS = 2
-_WEIGHTS_SETTLED = 0.02
+_WEIGHTS_SETTLED, _ROUGHLY_SETTLED = 0.02, 0.5
 _MOST_SWEEPS = 15
 _MOST_ROUNDS = 8
 
@@ -68,11 +68,14 @@ def iterate(graphs: TaskGraphs) -> Outcome:
     rounds, settled, is_linear = 0, False, False
     while True:
         action, frozen = "step", settled or rounds == _MOST_ROUNDS
-        # Residuals say nothing about the noise until the linear model can be trusted.
-        if not frozen and (is_linear or point.step_length < tolerance):
-            point, sweeps = steps.reweighted(point)
-            rounds, settled = rounds + 1, sweeps == 0
-            frozen, action = settled, "weights frozen, step" if settled else "re-weighted, step"
+        if not frozen:
+            # Until the linear model can be trusted, weights only keep bad data from steering.
+            is_final = is_linear or point.step_length < tolerance
+            point, sweeps = steps.reweighted(point, is_final)
+            action = "re-weighted, step" if sweeps else action
+            if is_final:
+                rounds, settled = rounds + 1, sweeps == 0
+                frozen, action = settled, "weights frozen, step" if settled else action
         if frozen and point.step_length < tolerance:
             steps.record(point, "converged")
             return Outcome(point, steps.history, None, settled)
@@ -133,18 +136,19 @@ class _Steps:
             if len(self.history) >= settings.max_iterations:
                 raise _Stopped(self.at_limit)
 
-    def reweighted(self, point: Point) -> tuple[Point, int]:
+    def reweighted(self, point: Point, is_final: bool) -> tuple[Point, int]:
         """Alternate weights and solutions on the same partials. Also counts the sweeps needed."""
         self.progress.stage(f"Iteration {len(self.history) + 1}: weights")
+        settled = _WEIGHTS_SETTLED if is_final else _ROUGHLY_SETTLED
         for sweep in range(_MOST_SWEEPS):
             present = (point.evaluation, point.reduction, point.step)
-            pooled = pooled_correlations(self.graphs, *present) if sweep == 0 else None
+            pooled = pooled_correlations(self.graphs, *present) if is_final and not sweep else None
             reduction = self.graphs.reweight(*present, pooled=pooled)
             change = reduction.totals.weight_change
-            if sweep == 0 and change < _WEIGHTS_SETTLED:
+            if sweep == 0 and change < settled:
                 return point, 0
             point = solved_point(self.problem, point.evaluation, reduction)
-            if change < _WEIGHTS_SETTLED / 2:
+            if change < settled / 2:
                 break
         return point, sweep + 1
 

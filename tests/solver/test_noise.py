@@ -13,23 +13,24 @@ PASSES = """
 extends = "cassini-fitted"
 system = { moons = ["titan"], epoch = "2013-02-17T02:00:00 TDB" }
 flybys.select = "T89"
-defaults = { start = "-5 h", stop = "5 h" }
+defaults = { start = "-1 h", stop = "5 h" }
 simulation.seed = 0
 parameters."T89.cassini.state" = "fixed"
 
 [tracking.dsn]
-stations = ["DSS-25", "DSS-34", "DSS-55"]
+stations = "DSS-55"
+pass_gap = "5 min"
 """
 BOTH_BANDS = {"bands": ["X/X", "X/Ka"]}
 RED = {"correlation_time": "5 min", "correlated_fraction": 0.8}
 
 
 def passes_of(points, **keys):
-    """Four passes, two hours apart, with a point each minute."""
-    starts = range(-240, 121, 120)
+    """Four passes, an hour apart, with a point each minute."""
+    starts = range(15, 196, 60)
     return {
         "tracking.dsn": keys
-        | {"windows": [{"start": f"{at} min", "stop": f"{at + points} min"} for at in starts]}
+        | {"windows": [{"start": f"{at} min", "stop": f"{at + points + 1} min"} for at in starts]}
     }
 
 

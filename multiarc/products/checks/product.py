@@ -22,6 +22,7 @@ from multiarc.store.groups import Group
 
 _FAILED = "Failed check "
 _LOST = "lost_records"
+_MOST_PLACES = 12
 # The others mean nothing away from a solution.
 _WITHOUT_CONVERGENCE = ("stated_sigmas", "edited_out", _LOST)
 
@@ -118,4 +119,5 @@ def _add_to(summary: Summary, severest_first: Sequence[Judged]) -> None:
             {"name": name, "where": where, "passed": one.passed, "value": value, "limit": one.limit}
         )
     for (name, advice), places in failures.items():
-        summary["warnings"].append(f"{_FAILED}{name}: {advice.replace('{}', some_of(places), 1)}")
+        listed = some_of(places, _MOST_PLACES)
+        summary["warnings"].append(f"{_FAILED}{name}: {advice.replace('{}', listed, 1)}")

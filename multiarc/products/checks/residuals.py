@@ -109,8 +109,9 @@ def _against_stated_sigma(series: _Series, cause: str) -> Statistic:
     advice = f"{cause} If the data are noisier than stated, raise their sigma."
     if misfit > _GROSS_MISFIT:
         advice = (
-            "Check the data's centre, frame, time scale and units, and what is held fixed. Look "
-            "for a missing maneuver, or for wild points, which reject_beyond removes."
+            "Look there for a burn with no maneuver, for a join between two delivered "
+            "trajectories, or for wild points, which reject_beyond removes. If all is wrong, check "
+            "the data's centre, frame, time scale and units, and what is held fixed."
         )
     return Statistic(
         name="stated_sigmas",
