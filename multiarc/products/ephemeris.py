@@ -79,7 +79,7 @@ def _comments(summary: dict[str, Any]) -> list[str]:
             for word, key in _SIGMAS.items()
             if orbit.get(key) is not None
         ]
-        said = ", ".join(sigmas) if orbit["sigma_rms_m"] else "unknown, as it was not solved"
+        said = "unknown, as its state was held fixed" if orbit["state_fixed"] else ", ".join(sigmas)
         lines.append(f"Rms uncertainty of the position of {moon}: {said}.")
     paragraphs = [*lines, *summary["warnings"], *summary["notes"]]
     return [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, 78)]

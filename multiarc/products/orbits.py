@@ -26,6 +26,8 @@ from multiarc.store.result import StoredResult
 from multiarc.store.scratch import loaded
 
 _MOST_TIMES = 1200
+# Every parameter moves every moon a little.
+_NEGLIGIBLE_M = 1.0
 _VECTOR = ("body", "et", "rtn")
 _OFFSETS = ("change_km", "error_km")
 # Starts the names of the arrays that hold every moon, condensed.
@@ -144,10 +146,14 @@ class Orbits(Product):
             spread = np.pad(spread, ((0, len(results.errors.formal) - len(spread)), (0, 0)))[places]
         results.groups[self.name] = group
         results.summary[self.name] = _sizes(group, errors, spread)
+        for moon, orbit in results.summary[self.name].items():
+            state = {f"{moon}.{axis}" for axis in STATE_AXES}
+            orbit["state_fixed"] = state.isdisjoint(group.attributes["columns"])
 
     def findings(self, summary: Summary) -> Iterator[str]:
         for moon, orbit in summary[self.name].items():
-            if orbit["change_rms_m"] or orbit.get("consider_sigma_rms_m") or orbit["sigma_rms_m"]:
+            sizes = (orbit.get(f"{key}_rms_m", 0) for key in ("change", "sigma", "consider_sigma"))
+            if max(sizes) > (_NEGLIGIBLE_M if orbit.get("state_fixed") else 0):
                 yield _in_words(moon, orbit)
 
     def figures(self, result: StoredResult) -> Iterator[Figures]:
@@ -219,6 +225,8 @@ def _in_words(body: str, orbit: Summary) -> str:
         text += f" (empirical: {length(orbit['empirical_sigma_rms_m'])})"
     if "consider_sigma_rms_m" in orbit:
         text += f", or {length(orbit['consider_sigma_rms_m'])} with what is considered"
+    if orbit.get("state_fixed"):
+        text += ". That leaves out the error of its state, which is held fixed"
     if "error_rms_m" in orbit:
         text += f". Its error against the simulated truth is {length(orbit['error_rms_m'])} rms"
     return text + "."

@@ -128,7 +128,7 @@ class Arc:
             return self.locals.start
         private = previous.factor.local_change(shared.change)
         change = np.append(private, shared.change[list(self.exposed.values())])
-        return self.locals.stepped(previous.values, shared.damping * change)
+        return self.locals.stepped(previous.values, shared.share * change)
 
     def _linear_problem(self, rows: "_Rows") -> LinearArc:
         stacked, count = np.concatenate(rows.whitened), len(self.columns) - len(self.considered)

@@ -23,13 +23,14 @@ from multiarc.progress import FitStatistics
 class GlobalValues(HoldsArrays):
     """The global values at which all blocks are evaluated, and the step that led to them.
 
-    `system_columns` are the parameters by which the moons' partials are wanted.
+    That was a `share` of `change`. `system_columns` are the parameters by which the moons'
+    partials are wanted.
     """
 
     values: Values
     system_columns: tuple[str, ...] = ()
     change: Floats | None = None
-    damping: float = 0.0
+    share: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,15 @@
 """Damped Gauss-Newton iteration, with re-weighting. docs/estimator.md states its rules."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.errors import MultiarcError, PropagationError, as_bad_input
+from multiarc.arrays import Floats
+from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input
+from multiarc.estimation.damping import marquardt_step
 from multiarc.estimation.factor import Factor, Step, merge, solve
 from multiarc.progress import Iteration
 from multiarc.solver.block import GlobalValues
@@ -15,7 +19,10 @@ from multiarc.solver.task_graphs import Evaluation, Reduction, TaskGraphs
 
 # A rise of the cost by less than this is within its numerical noise, and means nothing.
 _COST_SLACK = 1.0
-_LEAST_DAMPING = 1 / 64
+_LEAST_SHARE = 1 / 64
+_DAMPED_LENGTHS = (1 / 4, 1 / 16)
+# Halving keeps this much of the predicted gain, so a damped step must keep more.
+_GAIN_OF_HALF = 3 / 4
 _MOST_DETOURS = 2
 _WEIGHTS_SETTLED, _ROUGHLY_SETTLED = 0.02, 0.5
 _MOST_SWEEPS = 15
@@ -54,6 +61,15 @@ class Outcome:
     history: list[Iteration]
     stopped_because: str | None = None
     weights_settled: bool = True
+
+
+@dataclass(frozen=True)
+class _Move:
+    """A `share` of this change of the globals, and of the locals' change that goes with it."""
+
+    change: Floats
+    share: float = 1.0
+    action: str = "step"
 
 
 class _Stopped(Exception):
@@ -110,13 +126,14 @@ class _Steps:
 
     def better_point(self, point: Point) -> tuple[Point, bool]:
         """The next point with no higher cost, and whether the linear model foresaw that cost."""
-        settings, damping, origin, detours = self.problem.estimator, 1.0, point, 0
+        shorter, origin, detours = _shorter_moves(point), point, 0
+        move = _Move(point.step.change)
         while True:
             self.progress.stage(f"Iteration {len(self.history) + 1}", len(self.problem.arcs))
             self.graphs.delete_all_but(*((p.evaluation, p.reduction) for p in (point, origin)))
             trial, failure = None, MultiarcError("cost rose")
             try:
-                trial = self._stepped(origin, 1.0 if detours else damping)
+                trial = self._stepped(origin, move)
             except PropagationError as error:
                 failure = error
             if trial and trial.cost <= point.cost + _COST_SLACK:
@@ -124,16 +141,15 @@ class _Steps:
             # In a narrow, curved valley a long step lands on the side, and the next comes down.
             promising = trial and trial.predicted_cost < point.cost and detours < _MOST_DETOURS
             if trial and promising and (not detours or trial.cost < origin.cost):
-                origin, detours = trial, detours + 1
-                self.record(trial, f"{failure}, step")
+                move, origin, detours = _Move(trial.step.change), trial, detours + 1
             else:
-                damping, origin, detours = damping / 2, point, 0
-                self.record(trial, f"{failure}, step halved")
-            if damping < _LEAST_DAMPING:
-                if settings.skip_failed_arcs and failure._failed_arcs:
+                move, origin, detours = next(shorter), point, 0
+            self.record(trial, f"{failure}, {move.action}")
+            if move.share < _LEAST_SHARE:
+                if self.problem.estimator.skip_failed_arcs and failure._failed_arcs:
                     raise failure
                 raise _Stopped(f"no step lowers the cost ({failure})")
-            if len(self.history) >= settings.max_iterations:
+            if len(self.history) >= self.problem.estimator.max_iterations:
                 raise _Stopped(self.at_limit)
 
     def reweighted(self, point: Point, is_final: bool) -> tuple[Point, int]:
@@ -173,12 +189,28 @@ class _Steps:
         self.history.append(record)
         self.progress.iteration(record)
 
-    def _stepped(self, point: Point, damping: float) -> Point:
-        problem, change = self.problem, point.step.change
-        of_globals = damping * change[len(problem.exposed) :]
+    def _stepped(self, point: Point, move: _Move) -> Point:
+        problem = self.problem
+        of_globals = move.share * move.change[len(problem.exposed) :]
         values = problem.globals.stepped(point.evaluation.values, of_globals)
-        shared = GlobalValues(values, problem.system_columns, change, damping)
-        return solved_point(problem, *self.graphs.evaluate(shared, point.reduction))
+        shared = GlobalValues(values, problem.system_columns, move.change, move.share)
+        evaluated = self.graphs.evaluate(shared, point.reduction)
+        try:
+            return solved_point(problem, *evaluated)
+        except InputError as error:
+            # The last point was determined, so the step is at fault, and not the input.
+            raise PropagationError(str(error)) from None
+
+
+def _shorter_moves(point: Point) -> Iterator[_Move]:
+    """What to try when the full step fails. Damping cannot shorten an arc's own step."""
+    if point.step.length > point.reduction.totals.longest_local_step:
+        for length in _DAMPED_LENGTHS:
+            change, gain = marquardt_step(point.factor, length)
+            if gain > _GAIN_OF_HALF:
+                yield _Move(change, action="step damped")
+    for halvings in itertools.count(1):
+        yield _Move(point.step.change, 0.5**halvings, "step halved")
 
 
 def solved_point(problem: Problem, evaluation: Evaluation, reduction: Reduction) -> Point:

@@ -7,11 +7,14 @@ squares is along(p)^2 + across(p)^2. No step can reduce `across` in the linear m
 Gauss-Newton step is one of Newton's method on `along`.
 """
 
+import re
+
 import numpy as np
 import pytest
 
 import multiarc
 
+pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 COAST = """
 extends = "cassini-fitted"
 system.moons = ["titan"]
@@ -146,6 +149,30 @@ def test_an_arcs_own_step_is_halved_with_the_globals(iterate):
     assert column(summary, "step_length") == pytest.approx(expected, abs=1e-3)
 
 
+def test_a_damped_step_keeps_what_is_well_determined(simulate_text, solve_text):
+    """The data fix p + q well, and p - q so poorly that its full step leaves the model's range."""
+
+    def push(et, position, velocity, p, q):
+        if abs(p - q) > 1200:
+            return np.tile([SIGMA_KM_S2 * 1e3 * (p - q), 0, 0], (len(et), 1))
+        return np.tile(SIGMA_KM_S2 * np.array([p + q, (p - q) / 1000 - 4, 0]), (len(et), 1))
+
+    simulate_text(COAST + SIMULATED)
+    force = multiarc.Force(
+        name="push", function=push, center="saturn", parameters={"p": 50, "q": 50}
+    )
+    settings = {"parameters.push.*": "solve", "estimator.max_iterations": 3}
+    with pytest.warns(RuntimeWarning, match="Not converged"):
+        summary = solve_text(COAST + FROM_FILES, settings, forces=[force]).summary
+    # Out of range, the sum is not determined at all.
+    assert re.fullmatch("undetermined: .*, step damped", column(summary, "action")[1])
+    # The full step is (100, 4000) in the sum and the difference. A quarter of its length keeps the
+    # 100, where halving twice would leave 75.
+    difference = np.sqrt((100**2 + 4000**2) / 16 - 100**2)
+    misfit = np.sqrt(ROWS) * summary["weighted_rms"]
+    assert misfit == pytest.approx(4 - difference / 1000, rel=1e-3)
+
+
 ESTIMATED = {"data.flight.estimate_scale": True}
 
 
@@ -156,12 +183,18 @@ def test_weights_freeze_when_no_sigma_would_change_by_two_percent(shown, scale, 
     assert summary["warnings"] == []
 
 
-@pytest.mark.parametrize(("excess", "action"), [(-1, "re-weighted, step"), (1, "step")])
-def test_weighting_waits_for_a_cost_that_is_near_its_prediction(excess, action, iterate):
-    # The prediction is across^2 = 100. Near is under twice that, plus the count of rows.
-    along = with_cliffs((1, np.sqrt(100 + ROWS + excess)))
-    summary = iterate(along, 50, lambda p: 10, ESTIMATED)
+@pytest.mark.parametrize(("excess", "action"), [(-1, "weights frozen, step"), (1, "step")])
+def test_weights_freeze_only_at_a_cost_that_is_near_its_prediction(excess, action, iterate):
+    # The prediction is across^2 = 25. Near is under twice that, plus the count of rows.
+    along = with_cliffs((1, np.sqrt(25 + ROWS + excess)))
+    summary = iterate(along, 50, lambda p: 5, ESTIMATED)
     assert column(summary, "action")[:2] == ["step", action]
+
+
+def test_the_first_step_is_weighted_by_what_it_cannot_fit_and_not_by_the_poor_start(iterate):
+    summary = iterate(lambda p: p, 6000, lambda p: 3 * np.sqrt(ROWS - 1), ESTIMATED)
+    assert column(summary, "action") == ["re-weighted, step", "converged"]
+    assert column(summary, "step_length")[0] == pytest.approx(6000 / 3, rel=1e-4)
 
 
 def test_weights_are_frozen_after_eight_rounds_with_a_warning(iterate):
