@@ -24,7 +24,7 @@ _RULED_OUT = 1e-4
 # Each edit moves the median. Without this margin, observations at the limit go in and out for ever.
 _RETURNS_WITHIN = 0.97
 _MOST_ROUNDS = 25
-_SETTLED = 1e-3
+_SETTLED, _SHARE_OF_CHANGE = 1e-3, 0.05
 # With less redundancy than this, a group's residuals say nothing about its variance.
 _LEAST_REDUNDANCY = 1e-6
 
@@ -41,7 +41,7 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
     count = len(arc.local_names)
     local, shared = arc.rows[:, :count], arc.rows[:, count:-1]
     target = arc.rows[:, -1] - shared @ step.change[arc.global_columns]
-    left_by_globals = None
+    first, left_by_globals = weights, None
     for _ in range(_MOST_ROUNDS):
         previous, whitener = weights, Whitener(arc.groups, weights)
         basis, root = qr(whitener.whitened(local), mode="economic", check_finite=False)
@@ -54,7 +54,9 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
             mapped -= basis @ (basis.T @ mapped)
             left_by_globals = np.clip(1 - _leverages(whitener, mapped) / redundancy, 0, 1)
         weights = _updated(arc.groups, weights, whitener, residuals, redundancy * left_by_globals)
-        if weight_change(arc, previous, weights) < _SETTLED:
+        # After a large change the globals will move, and then these weights are found again.
+        enough = max(_SETTLED, _SHARE_OF_CHANGE * weight_change(arc, first, weights))
+        if weight_change(arc, previous, weights) < enough:
             break
     return weights
 
