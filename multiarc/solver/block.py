@@ -7,7 +7,7 @@ parameters for the new global ones. The functions here are pure, and run as task
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -54,6 +54,8 @@ class Totals:
     longest_local_step: float
     weight_change: float
     statistics: dict[str, FitStatistics]
+    # Of each tie: the rms of its residuals in their stated sigmas, and their count.
+    tie_misfits: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     @property
     def totals(self) -> "Totals":
@@ -152,6 +154,7 @@ def total(parts: Sequence[Fit]) -> Totals:
         max(part.longest_local_step for part in totals),
         max(part.weight_change for part in totals),
         {name: one for part in totals for name, one in part.statistics.items()},
+        {name: one for part in totals for name, one in part.tie_misfits.items()},
     )
 
 

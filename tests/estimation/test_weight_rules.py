@@ -132,6 +132,12 @@ def test_editing_by_the_median_cuts_at_k_gaussian_sigmas(width, median):
     assert judged(distances, Weighting(reject_beyond=3), width)[1] == [1, 1, 1, 1, 1, 1, 0]
 
 
+def test_what_the_median_rejected_returns_within_97_percent_of_its_limit():
+    limit = 0.97 * 3 * 10 / 0.6744898
+    distances, before = [1, 2, 3, 10, 11, limit * 0.9999, limit * 1.0001], [1, 1, 1, 1, 1, 0, 0]
+    assert judged(distances, Weighting(reject_beyond=3), kept_before=before)[1][-2:] == [1, 0]
+
+
 @pytest.mark.parametrize("width", [1, 3])
 def test_editing_by_the_previous_rms_cuts_at_k_times_the_rms_of_what_was_kept(width):
     # The rms of 1 and 7 is 5. What was rejected before has no say, and may return.

@@ -50,5 +50,15 @@ def test_the_comments_of_the_ephemeris_give_each_moons_uncertainty(small_solutio
     comments = " ".join(spiceypy.dafec(handle, 100)[1])
     spiceypy.dafcls(handle)
     for moon, orbit in small_solution.summary["orbits"].items():
+        assert not orbit["state_fixed"]
         formal, empirical = (length(orbit[k]) for k in ("sigma_rms_m", "empirical_sigma_rms_m"))
         assert f"of {moon}: {formal} formal, {empirical} empirical" in comments
+
+
+def test_a_moon_whose_state_is_fixed_claims_no_uncertainty(solve_text):
+    solution = solve_text(SMALL_RUN, {"parameters.rhea.state": "fixed"})
+    handle = spiceypy.dafopr(str(solution.folder / "ephemeris.bsp"))
+    comments = " ".join(spiceypy.dafec(handle, 100)[1])
+    spiceypy.dafcls(handle)
+    assert solution.summary["orbits"]["rhea"]["state_fixed"]
+    assert "of rhea: unknown, as its state was held fixed" in comments

@@ -85,14 +85,20 @@ class LandmarkLinearization(HoldsArrays):
         new = reweight_ties(self.clusters, old, rule, withheld, step) if step else old
         factor = merge([_factor(cluster, new, cutoff.et) for cluster in self.clusters])
         cost = float(np.sum(factor.rows[:, -1] ** 2))
-        rows = 2 * int(np.count_nonzero(new.robust[self.landmarks.landmark]))
+        observed = 2 * int(np.count_nonzero(new.robust[self.landmarks.landmark]))
         # A horizontal prior adds rows that are all but empty, so they are not counted.
-        rows = max(rows - 2 * int(np.count_nonzero(new.robust)), 1)
+        rows = max(observed - 2 * int(np.count_nonzero(new.robust)), 1)
         change = relative_change(*(np.sqrt(w.robust) / w.scale for w in (old, new)))
         statistics = FitStatistics(
             math.sqrt(cost / rows), int(np.sum((new.robust == 0) & ~withheld))
         )
-        totals = Totals(factor, cost, rows, 0.0, change, {self.name: statistics})
+        squares = sum(
+            np.sum(c.shared[new.robust[c.points] > 0, :-3, -1] ** 2) for c in self.clusters
+        )
+        misfit = (math.sqrt(squares / max(observed, 1)), observed)
+        totals = Totals(
+            factor, cost, rows, 0.0, change, {self.name: statistics}, {self.name: misfit}
+        )
         first_states = previous.first_states if previous else self.states
         return LandmarkFit(new, self.whiteners, first_states, totals, cutoff.et)
 

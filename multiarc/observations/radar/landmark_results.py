@@ -25,9 +25,6 @@ if TYPE_CHECKING:
         LandmarkSet,
     )
 
-# A set whose sigmas had to grow by more than this is not fitted by the model.
-_SUSPICIOUS_SCALE = 20
-
 
 class LandmarkResults(Product):
     name = "landmarks"
@@ -45,10 +42,6 @@ class LandmarkResults(Product):
             for arc, kinds in by_arc.items():
                 own = summary["arcs"][arc]["residuals"]
                 own |= {f"{k} of {label}" if k in own else k: found for k, found in kinds.items()}
-            if (scale := summary[self.name][label]["sigma_scale"]) > _SUSPICIOUS_SCALE:
-                summary["warnings"].append(
-                    f"The model does not fit {label}: its sigmas had to grow {scale:,.0f} times."
-                )
 
     def refit(self, results: RefitResults) -> Iterable[str]:
         results.groups[self.name] = Group()

@@ -15,7 +15,7 @@ from multiarc.estimation.jackknife import Jackknife
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.products.checks.arcs import against_other_arcs, decided_by_one_arc
 from multiarc.products.checks.priors import against_priors
-from multiarc.products.checks.residuals import MOSTLY_PERCENT, of_residuals
+from multiarc.products.checks.residuals import MOSTLY_PERCENT, of_residuals, of_tie
 from multiarc.products.checks.statistic import Judged, Statistic, judged
 from multiarc.solver.arc import Arc
 from multiarc.store.groups import Group
@@ -57,6 +57,8 @@ class Checks(Product):
             return
         found = [one for own in results.of_arcs[self.name].values() for one in own]
         found += _of_globals(shared, results.groups["parameters"], results.jackknife)
+        ties = results.point.reduction.totals.tie_misfits
+        found += [of_tie(name, *misfit) for name, misfit in ties.items()]
         found += request or []
         if not summary["converged"]:
             found = [one for one in found if one.name in _WITHOUT_CONVERGENCE]

@@ -57,6 +57,19 @@ def of_residuals(arc: Group) -> Iterator[Statistic]:
         yield from _shared_noise(first, second)
 
 
+def of_tie(name: str, misfit: float, count: int) -> Statistic:
+    return Statistic(
+        name="stated_sigmas",
+        where=name,
+        value=misfit,
+        advice=f"The model does not fit {name}. Its rms residuals, in stated sigmas: {{}}. Solve "
+        "the body's rotation, or an offset for each flyby. Look for wrong matches, which "
+        "reject_beyond removes. If the data are noisier than stated, raise their sigma.",
+        freedom=count,
+        tolerated=_TOLERATED_MISFIT,
+    )
+
+
 def _series(arc: Group) -> Iterator[_Series]:
     groups, weights = stored_weights(arc)
     whitener, stated = (

@@ -79,8 +79,10 @@ def test_a_density_that_the_data_want_negative_stays_positive(solve_text):
         "defaults.maneuvers.kick": kick,
     }
     settings |= {"simulation.truth.T87.cassini.kick.x": "0 mm/s", "data.flight.sigma": "100 m"}
-    settings |= {"data.flight.velocity_sigma": "20 mm/s", "estimator.max_iterations": 60}
-    solution = solve_text(LOW_FLYBYS, settings)
+    settings |= {"data.flight.velocity_sigma": "20 mm/s", "estimator.max_iterations": 20}
+    # With no prior, its logarithm falls for ever.
+    with pytest.warns(RuntimeWarning, match="Not converged"):
+        solution = solve_text(LOW_FLYBYS, settings)
     found = densities(solution)
     assert np.all((found.value > 0) & (found.value < found.truth))
 

@@ -279,3 +279,13 @@ def test_simulated_sightings_read_back_and_an_outlier_is_rejected(
     stored = solution.landmarks("sar")
     assert stored.landmark[stored.robust_weight == 0].values.tolist() == ["L5"]
     assert solution.summary["simulated"]
+
+
+def test_a_variance_component_does_not_hide_a_misfit(schedule, simulate_text, solve_text):
+    simulate_text(TIED)
+    settings = {"remove": ["simulation", "altimetry", "landmarks.sar.schedule"]}
+    settings |= {"landmarks.sar.files": "files/sar.csv", "landmarks.sar.estimate_scale": True}
+    assert solve_text(TIED, settings).summary["warnings"] == []
+    tight = {"range_sigma": "3 m", "doppler_sigma": "3 mm/s", "ground_sigma": "20 m"}
+    with pytest.warns(RuntimeWarning, match="stated_sigmas: The model does not fit landmarks.sar"):
+        solve_text(TIED, settings | {f"landmarks.sar.{key}": one for key, one in tight.items()})
