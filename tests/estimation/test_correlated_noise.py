@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag, cholesky
 from scipy.signal import lfilter
+from scipy.stats import multivariate_normal
 
 from multiarc.estimation import time_correlation
 from multiarc.estimation.arc import LinearArc, factorize
+from multiarc.estimation.band_correlation import between_bands
 from multiarc.estimation.factor import merge, solve
 from multiarc.estimation.reweighting import LEAST_FREEDOM, reweight
 from multiarc.estimation.weights import Band, NoiseCorrelation, RowGroup, Weighting, Weights
@@ -182,3 +184,58 @@ def test_its_likelihood_is_the_restricted_one_of_a_dense_solve():
     candidates = [NoiseCorrelation(*pair) for pair in pairs]
     found = time_correlation.arc_costs(arc, weights, solved(arc, weights)[1], "all", candidates)
     np.testing.assert_allclose(np.diff(found), np.diff([dense(*pair) for pair in pairs]), atol=1e-3)
+
+
+def test_the_likelihood_counts_what_a_prior_knows():
+    seconds, random = 60.0 * np.arange(80), np.random.default_rng(4)
+    noise = cholesky(gauss_markov(seconds, 400, 0.7), lower=True) @ random.normal(size=80) + 1
+    groups = (*one_series(seconds, Weighting()), RowGroup("prior", slice(80, 81), 1, Weighting()))
+    # A constant, whose prior is 0 with a sigma of 0.2.
+    rows = np.vstack([np.column_stack([np.ones(80), noise]), [5, 0]])
+    arc, weights = LinearArc(rows, groups, (), np.arange(1)), Weights.as_stated(groups)
+
+    def dense(pair):
+        variances, red = np.geomspace(0.05, 100, 300), gauss_markov(seconds, *pair)
+        logs = [multivariate_normal.logpdf(noise, cov=one * red + 0.04) for one in variances]
+        return -2 * np.logaddexp.reduce(logs)
+
+    pairs = [(100, 0.2), (400, 0.7), (3000, 0.9)]
+    candidates = [NoiseCorrelation(*pair) for pair in pairs]
+    found = time_correlation.arc_costs(arc, weights, solved(arc, weights)[1], "all", candidates)
+    np.testing.assert_allclose(np.diff(found), np.diff([dense(pair) for pair in pairs]), atol=1e-3)
+
+
+def test_a_long_count_shares_noise_with_each_short_one_in_it_but_not_what_huber_adds():
+    rule = Weighting(correlation=NoiseCorrelation(between_bands=0.8))
+    # White noise over a quarter of the time is twice as large.
+    long = RowGroup("", slice(0, 1), 1, rule, seconds=np.array([30.0]), band=Band("a", 60, 1))
+    short = RowGroup(
+        "", slice(1, 5), 1, rule, seconds=np.arange(7.5, 60, 15), band=Band("a", 15, 2)
+    )
+    weights = Weights.as_stated([long, short])
+    weights.robust[4] = 1 / 9
+    covariance = np.linalg.inv(information([long, short], weights))
+    assert covariance[0] == pytest.approx([1, 0.4, 0.4, 0.4, 0.4])
+    assert covariance[4, 4] == pytest.approx(9)
+
+
+def test_a_few_counts_keep_most_of_the_stated_band_correlation():
+    stated = NoiseCorrelation(between_bands=0.9)
+    groups = two_bands(
+        6, Weighting(correlation=stated, estimate_between_bands=True, least_freedom=30)
+    )
+    uncorrelated, weights = (
+        np.array([1.0, -1] * 3 + [1, 1, -1, -1, 0, 0]),
+        Weights.as_stated(groups),
+    )
+    found = between_bands(groups, weights, Whitener(groups, weights), uncorrelated)
+    assert found[0].between_bands == pytest.approx(0.9 * 24 / 30)
+
+
+def test_each_of_two_bands_loses_the_freedom_that_the_fit_takes_from_it():
+    rule = Weighting(True, 1e-3, correlation=NoiseCorrelation(between_bands=0.8))
+    groups, residuals = two_bands(2, rule), np.array([3.0, -3, 3, -3])
+    arc = LinearArc(np.column_stack([np.ones(4), residuals]), tuple(groups), (), np.arange(1))
+    # The mean has 1.8 / 4 of a count's variance, and each band has two counts.
+    scales = solved(arc, Weights.as_stated(groups), 3)[0].scale
+    assert scales == pytest.approx(np.sqrt(18 / (2 - 2 * 1.8 / 4)), rel=1e-6)

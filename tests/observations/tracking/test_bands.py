@@ -70,3 +70,11 @@ def test_t11s_two_bands_tell_little_more_than_x_band_alone(dual_frequency, solve
     assert summary["parameters"]["titan.c22"]["sigma"] == pytest.approx(1.86e-7, rel=0.03)
     sigma = summary["arcs"]["T11"]["closest_approach"]["sigma"]
     assert sigma["altitude_km"] == pytest.approx(0.0173, rel=0.03)
+
+
+def test_signals_with_different_uplinks_are_not_bands_of_one(simulate_text, solve_text, tmp_path):
+    for uplink in ("X", "Ka"):
+        simulate_text(ARC, SIMULATED | {"tracking.dsn.bands": f"{uplink}/{uplink}"})
+        (tmp_path / "files/T89.tdm").rename(tmp_path / f"{uplink}.tdm")
+    with pytest.raises(InputError, match="no two downlink bands"):
+        solve_text(ARC, COMBINED | {"tracking.dsn.files": "*.tdm"})

@@ -110,3 +110,15 @@ def test_a_group_and_a_log_normal_prior():
     ]
     found = prior_tests(parameters, value=[3, 2 * np.e**2], covariance_root=np.zeros((2, 2)))
     assert found == pytest.approx({"a": 3, "b": 4, "both": 5 / np.sqrt(2)})
+
+
+def test_known_red_noise_counts_as_fewer_tests_of_its_sigma():
+    """The mean square of red noise has (1 + r^2) / (1 - r^2) times the variance."""
+    arc = arc_of(red(4000, 0.9))
+    arc.attributes["series"][0] |= {
+        "correlation_time_s": -1 / np.log(0.9),
+        "correlated_fraction": 1,
+    }
+    (found,) = (one for one in of_residuals(arc) if one.name == "stated_sigmas")
+    assert found.freedom == pytest.approx(4000 * 0.19 / 1.81, rel=0.005)
+    assert failures(arc) == {}
