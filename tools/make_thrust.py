@@ -24,7 +24,7 @@ lines = [
     "epoch_tdb,thrust_x_mN,thrust_y_mN,thrust_z_mN",
 ]
 for name in ("T87", "T107"):
-    flyby = read_flyby_catalog(FOLDER / "titan-flybys.csv")[name]
+    flyby = read_flyby_catalog(FOLDER / "titan-flybys.csv", "titan")[name]
     for second in range(-360, 361, 6):
         state = spiceypy.prop2b(GM, flyby.state, second + 3.0)
         altitude, speed = np.linalg.norm(state[:3]) - RADIUS_KM, 1e3 * np.linalg.norm(state[3:])

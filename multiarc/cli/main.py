@@ -5,6 +5,7 @@ import io
 import signal
 import sys
 import warnings
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -136,6 +137,18 @@ def check(
     if far := [name for name, km in misfits.items() if km > _FAR_KM]:
         verdict = f"Look for wrong units, centres or rows in {', '.join(far)}: that is far off."
     print(f"{verdict} Arcs: {arcs}. Global parameters to solve: {solved}.")
+
+
+@app.command()
+def events(run: Run, data: Data = None, out: Out = Path("out"), settings: Settings = None) -> None:
+    """List the flybys, periapses, impulses and joins of a run's trajectory."""
+    from multiarc.jobs.events import EVENTS_NAME, run_events
+
+    found = run_events(_request(run, data, settings, None, None), out.expanduser())
+    kinds = Counter(f"flyby of {one.body}" if one.kind == "flyby" else one.kind for one in found)
+    for kind, count in sorted(kinds.items()):
+        print(f"{count:7,} {kind}")
+    print(f"Wrote {len(found):,} events to {out / EVENTS_NAME}")
 
 
 @app.command()

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from multiarc.astro.time import NUMBERED_TIME, parse_time
 from multiarc.astro.units import positive_quantity, quantity
@@ -61,27 +62,64 @@ class ArcPlan:
 
 
 def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
-    catalog: dict[str, Flyby] = {}
-    names: list[str] = []
+    """Apart from those that an [events] table gives."""
+    catalog, names = read_catalog(run, files), []
     if run.flybys:
-        with located("flybys.catalog"):
-            for path in files.find([run.flybys.catalog]):
-                catalog |= read_flyby_catalog(path)
         with located("flybys.exclude"):
-            excluded = selected_names(run.flybys.exclude, list(catalog))
+            excluded = _selected_flybys(run.flybys.exclude, catalog, run.flybys.body)
         with located("flybys.select"):
-            names = [
-                n for n in selected_names(run.flybys.select, list(catalog)) if n not in excluded
-            ]
+            chosen = _selected_flybys(run.flybys.select, catalog, run.flybys.body)
+        # Until it is named, another body's flyby leaves its name free for an arc of the user's.
+        named = chosen | excluded
+        catalog = {n: f for n, f in catalog.items() if f.body == run.flybys.body or n in named}
+        names = [name for name in catalog if name in chosen - excluded]
     # A table for a flyby only overrides it, so that leaving the flyby out needs no other edit.
-    names += [name for name in run.arcs if name not in catalog]
-    if len(names) > _MOST_ARCS:
-        raise InputError(f"there are {len(names):,} arcs; the limit is {_MOST_ARCS:,}")
+    for name, table in run.arcs.items():
+        of_event = run.events and not is_date(table.start or run.defaults.start or "")
+        if name not in catalog and not of_event:
+            names.append(name)
+    require_few_arcs(len(names))
     plans = []
     for name in names:
         with located(f"arc {name}"):
             plans.append(_plan(run, name, catalog))
     return plans
+
+
+def require_few_arcs(count: int) -> None:
+    if count > _MOST_ARCS:
+        raise InputError(f"there are {count:,} arcs; the limit is {_MOST_ARCS:,}")
+
+
+def read_catalog(run: Run, files: InputFiles) -> dict[str, Flyby]:
+    """In order of time, however the rows are ordered, because a range of flybys is one of time."""
+    catalog: dict[str, Flyby] = {}
+    if run.flybys:
+        with located("flybys.catalog"):
+            for path in files.find(run.flybys.catalog):
+                catalog |= read_flyby_catalog(path, run.flybys.body)
+    return dict(sorted(catalog.items(), key=lambda pair: pair[1].et))
+
+
+def _selected_flybys(entries: list[str], catalog: dict[str, Flyby], main_body: str) -> set[str]:
+    """A body's name stands for all its flybys, and "all" for the main body's. A range has one."""
+    chosen: set[str] = set()
+    for entry in entries:
+        first = catalog.get(entry.partition("..")[0].strip())
+        body = first.body if first else main_body if entry == "all" else entry
+        own = [name for name, flyby in catalog.items() if flyby.body == body]
+        if first:
+            own = selected_names([entry], own)
+        chosen.update(own if own or entry == "all" else selected_names([entry], list(catalog)))
+    return chosen
+
+
+def arc_section(run: Run, name: str, *tables: ArcSection) -> ArcSection:
+    """The defaults, overridden by these `tables` and then by the arc's own."""
+    stated: dict[str, Any] = {}
+    for table in filter(None, (run.defaults, *tables, run.arcs.get(name))):
+        stated = merged(stated, table.model_dump(exclude_unset=True))
+    return run.defaults.model_validate(stated)
 
 
 def selected_names(entries: list[str], order: list[str]) -> list[str]:
@@ -107,8 +145,7 @@ def selected_names(entries: list[str], order: list[str]) -> list[str]:
 
 def _plan(run: Run, name: str, catalog: dict[str, Flyby]) -> ArcPlan:
     require_plain_name(name)
-    own = run.arcs[name].model_dump(exclude_unset=True) if name in run.arcs else {}
-    section = run.defaults.model_validate(merged(run.defaults.model_dump(exclude_unset=True), own))
+    section = arc_section(run, name)
     if not (section.spacecraft and section.start and section.stop):
         raise InputError("needs spacecraft, start and stop, in its own table or in [defaults]")
     if section.spacecraft not in run.spacecraft:

@@ -59,7 +59,9 @@ class Attitudes:
             return INERTIAL
         if rule == "nadir":
             with located('attitude = "nadir"'):
-                return NadirPointed(self._context.bodies.member_names.index(flyby_body(self._run)))
+                return NadirPointed(
+                    self._context.bodies.member_names.index(flyby_body(self._run, self._plan.flyby))
+                )
         return self._earth_pointed if rule == "earth" else self._sampled(start, stop)
 
     @functools.cached_property

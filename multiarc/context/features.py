@@ -22,6 +22,7 @@ from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError
 from multiarc.estimation.parameters import Parameter, Values
 from multiarc.formats.csv_table import write_simulated_table
+from multiarc.formats.states.table import StateSamples
 from multiarc.measurements.model import Observable, Series
 from multiarc.solver.arc import Arc
 from multiarc.solver.problem import Problem
@@ -102,6 +103,10 @@ class DataSet(Feature, Generic[S]):
     def add(self, context: BuildContext, label: str, section: S, counts: RecordCounts) -> None:
         """Read one table's files or make its schedule, and add its series to `context.data`."""
         raise NotImplementedError
+
+    def trajectories(self, context: BuildContext) -> Iterable[StateSamples]:
+        """Any whole trajectories of spacecraft that it holds, before there are arcs."""
+        return ()
 
     def diagnose(self, problem: Problem) -> dict[str, float]:
         """Refuse mistakes that a fit would absorb. Returns tables' misfits to the start, in km."""

@@ -65,7 +65,7 @@ class SpacecraftSection(Section):
 
 
 class FlybysSection(Section):
-    catalog: str
+    catalog: Names
     body: str
     select: Names = []
     exclude: Names = []
@@ -96,6 +96,16 @@ class ArcSection(PropagationSection):
     epoch: Text | None = None
     center: str | None = None
     releases: dict[str, ReleaseSection] = {}
+
+
+class EventsSection(Section):
+    """Each kind of arc is made only if it has a table."""
+
+    flyby: ArcSection | None = None
+    periapsis: ArcSection | None = None
+    coast: ArcSection | None = None
+    longest_coast: Text = "4 day"
+    least_impulse: Text = "0 mm/s"
 
 
 class DataSetSection(Section):
@@ -191,6 +201,7 @@ class Run(Rules):
     bodies: dict[str, BodySection]
     spacecraft: dict[str, SpacecraftSection] = {}
     flybys: FlybysSection | None = None
+    events: EventsSection | None = None
     defaults: ArcSection = ArcSection()
     arcs: dict[str, ArcSection] = {}
     ground: GroundSection = GroundSection()

@@ -5,6 +5,7 @@ import re
 from multiarc.context.keys import Run
 from multiarc.dynamics.bodies import BARYCENTER
 from multiarc.errors import InputError, suggestion
+from multiarc.formats.flyby_catalog import Flyby
 
 
 class ObjectNames:
@@ -47,14 +48,16 @@ class ObjectNames:
         return name
 
 
-def flyby_body(run: Run) -> str:
-    if run.flybys is None:
+def flyby_body(run: Run, flyby: Flyby | None = None) -> str:
+    """That of this flyby, or else the run's main one."""
+    members, main = [run.system.planet, *run.system.moons], run.flybys and run.flybys.body
+    body = flyby.body if flyby else main
+    if not body:
         raise InputError("needs [flybys] to say which body is passed")
-    members = [run.system.planet, *run.system.moons]
-    if run.flybys.body not in members:
-        hint = suggestion(run.flybys.body, members)
-        raise InputError(f"flybys.body must be the planet or a moon{hint}")
-    return run.flybys.body
+    if body not in members:
+        key = f"{body}, which {flyby.name} passes," if flyby and body != main else "flybys.body"
+        raise InputError(f"{key} must be the planet or a moon{suggestion(body, members)}")
+    return body
 
 
 def require_plain_name(name: str) -> None:

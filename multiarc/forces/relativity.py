@@ -71,7 +71,8 @@ class Relativity(ForceFeature):
 
     def from_body(self, craft: SpacecraftSetup, body: Body, index: int) -> Schwarzschild | None:
         run = craft.run
-        is_near = index == 0 or (run.flybys and run.flybys.body == body.name)
+        passed = craft.plan.flyby or run.flybys
+        is_near = index == 0 or (passed and passed.body == body.name)
         if RelativityKeys.of(run.system).relativity and is_near:
             return Schwarzschild(body.gm, index)
         return None

@@ -26,6 +26,9 @@ from multiarc.solver.problem import Problem
 if TYPE_CHECKING:
     from distributed import Client
 
+# Events are found only after the workers have started. They give a mission's worth of arcs.
+_MANY_ARCS = 1000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
@@ -70,7 +73,9 @@ def prepared(
         progress.stage("Compiling")
 
     progress.stage("Reading and checking the input")
-    if arc_count is None:
+    if arc_count is None and source.run.events:
+        arc_count = _MANY_ARCS
+    elif arc_count is None:
         with located(source.name):
             arc_count = len(plan_arcs(source.run, InputFiles(source.folder)))
     with (

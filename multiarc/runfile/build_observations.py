@@ -26,7 +26,7 @@ def require_one_kind_of_data(run: Run) -> None:
 def add_observations(context: BuildContext) -> None:
     """Afterwards `context.plans` holds only the arcs that are to be built."""
     keys = _table_keys(context.run)
-    context.counts.update((label, RecordCounts()) for label in keys)
+    context.counts = {label: context.counts.get(label, RecordCounts()) for label in keys}
     context.data.update((plan.name, ArcData()) for plan in context.plans)
     for force in features().forces:
         force.before_data(context)

@@ -123,7 +123,7 @@ def _epoch(plan: ArcPlan) -> float:
 
 def _initial_state(context: BuildContext, plan: ArcPlan) -> tuple[float, str, Floats]:
     """The epoch in seconds from the origin, the centre, and the J2000 state."""
-    run, section, names = context.run, plan.section, context.names
+    section, names = plan.section, context.names
     observed = [one for one in context.data[plan.name].states if one.target == plan.spacecraft]
     with_velocity = [samples for samples in observed if not np.isnan(samples.values[0]).any()]
     source = section.state or ["data" if with_velocity else "catalog"]
@@ -143,11 +143,11 @@ def _initial_state(context: BuildContext, plan: ArcPlan) -> tuple[float, str, Fl
         epoch = float(np.clip(seconds[row], plan.start, plan.stop))
         return epoch, samples.center, state
     if source == ["catalog"]:
-        if not (run.flybys and plan.flyby) or plan.flyby.state is None:
+        if not plan.flyby or plan.flyby.state is None:
             raise InputError(
                 "neither the data nor a flyby catalogue give a first state; add 'state'"
             )
-        return plan.flyby.et - plan.origin, names.center(run.flybys.body), plan.flyby.state
+        return plan.flyby.et - plan.origin, names.center(plan.flyby.body), plan.flyby.state
     epoch, center = _epoch(plan), names.center(section.center or BARYCENTER)
     with located("state"):
         if source == ["kernels"]:

@@ -21,12 +21,17 @@ def run_schema() -> type[keys.Run]:
     arc = _extended(
         keys.ArcSection, "propagation", "arc", without=without, releases=_tables(release)
     )
+    optional_arc: Any = (arc | None, None)
+    events = _extended(
+        keys.EventsSection, flyby=optional_arc, periapsis=optional_arc, coast=optional_arc
+    )
     return _extended(
         keys.Run,
         "run",
         system=(_extended(keys.SystemSection, "system"), ...),
         bodies=(_tables(_extended(keys.BodySection, "body"))[0], ...),
         spacecraft=_tables(_extended(keys.SpacecraftSection, "spacecraft")),
+        events=(events | None, None),
         defaults=(arc, arc()),
         arcs=_tables(arc),
         **{data_set.name: _tables(data_set.section) for data_set in features().data_sets},

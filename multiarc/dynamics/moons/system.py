@@ -102,13 +102,17 @@ class System:
             if term.kind == "j"
         }
 
-    def constants(self, values: Values) -> tuple[Floats, int, bool, Floats, Floats]:
-        """The arguments that all the compiled loops share."""
+    def zonals(self, values: Values) -> Floats:
+        """J(n) R^n of the planet, by degree."""
         scales = self.zonal_scales()
         zonals = np.zeros(max(scales, default=1) + 1)
         for degree, (name, scale) in scales.items():
             zonals[degree] = values[name] * scale
-        power_laws = self.power_laws.at(values)
+        return zonals
+
+    def constants(self, values: Values) -> tuple[Floats, int, bool, Floats, Floats]:
+        """The arguments that all the compiled loops share."""
+        zonals, power_laws = self.zonals(values), self.power_laws.at(values)
         return self.gm(values), self.members, self.planet_follows, zonals, power_laws
 
     def poles(self, values: Values, et: Floats) -> Floats:

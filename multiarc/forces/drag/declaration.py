@@ -76,7 +76,7 @@ class Atmospheres:
         """With the parameters that belong to the arc."""
         own, owner = AtmosphereKeys.of(plan.section).atmosphere, f"{plan.name}.{body.name}"
         with located("atmosphere"):
-            if own is not None and body.name == flyby_body(self._run):
+            if own is not None and body.name == flyby_body(self._run, plan.flyby):
                 inherited = AtmosphereKeys.of(self._run.bodies[body.name]).atmosphere
                 if inherited and not (own.table or (own.densities and inherited.table)):
                     own = inherited.model_copy(update=own.model_dump(exclude_unset=True))
@@ -131,8 +131,9 @@ class Atmospheres:
         self, stated: Declared, body: Body, plans: Sequence[ArcPlan], delta_v: float
     ) -> Floats:
         """Upward from the lowest periapsis, along that flyby's hyperbola."""
-        states = [(p.flyby.state, p) for p in plans if p.flyby and p.flyby.state is not None]
-        if not states or body.name != flyby_body(self._run):
+        flybys = [(p.flyby, p) for p in plans if p.flyby and p.flyby.body == body.name]
+        states = [(flyby.state, plan) for flyby, plan in flybys if flyby.state is not None]
+        if not states:
             raise InputError(f"needs a flyby of {body.name} whose state is in the catalogue")
         state, plan = min(states, key=lambda pair: np.linalg.norm(pair[0][:3]))
         seconds = np.linspace(0, 3 * np.linalg.norm(state[:3]) / np.linalg.norm(state[3:]), 2000)

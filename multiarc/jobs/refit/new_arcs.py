@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from multiarc.context.arcs import read_catalog
 from multiarc.context.files import InputFiles
 from multiarc.errors import InputError, some_of
 from multiarc.estimation.parameters import INDEPENDENT, Prior
-from multiarc.formats.flyby_catalog import read_flyby_catalog
 from multiarc.jobs.fit import fit
 from multiarc.jobs.refit.plan import Plan, is_rule
 from multiarc.jobs.request import Request, prepared
@@ -43,10 +43,8 @@ def _run_with_new_arcs(plan: Plan, data: Path | None) -> RunFile:
     tables = with_settings(plan.old.header["stated_run"], settings)
     folder = data or Path(plan.old.header["data_folder"])
     if flybys := tables.get("flybys"):
-        catalog = [
-            n for p in InputFiles(folder).find([flybys["catalog"]]) for n in read_flyby_catalog(p)
-        ]
-        stated = validated(tables, "the refit").flybys
+        run = validated(tables, "the refit")
+        catalog, stated = read_catalog(run, InputFiles(folder)), run.flybys
         assert stated
         flybys["select"] = [*stated.select, *(name for name in plan.changes.add if name in catalog)]
         flybys["exclude"] = [name for name in stated.exclude if name not in plan.changes.add]

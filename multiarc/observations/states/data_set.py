@@ -49,11 +49,20 @@ class States(DataSet[DataSection]):
         read: list[tuple[str, StateSamples]] = []
         for label, section in self.tables(context.run).items():
             with context.errors.noted(f"data.{label}"):
-                for samples in _samples(context, section, context.counts[label]):
+                for samples in _samples(context, label, section):
                     read.append((label, samples))
                     _assign(context, label, section, samples)
         for first, second in itertools.combinations(read, 2):
             _require_distinct(first, second)
+
+    def trajectories(self, context: BuildContext) -> Iterator[StateSamples]:
+        crafts = context.run.spacecraft
+        for label, section in self.tables(context.run).items():
+            with located(f"data.{label}"):
+                of_craft = {*map(context.names.target, section.target)} & {*crafts}
+                if not self.is_scheduled(section) and (of_craft or not section.target):
+                    read = _samples(context, label, section, whole=True)
+                    yield from (samples for samples in read if samples.target in crafts)
 
     def diagnose(self, problem: Problem) -> dict[str, float]:
         return require_no_mix_up(problem)
@@ -81,17 +90,21 @@ class States(DataSet[DataSection]):
 
 
 def _samples(
-    context: BuildContext, section: DataSection, counts: RecordCounts
+    context: BuildContext, label: str, section: DataSection, whole: bool = False
 ) -> list[StateSamples]:
-    """One for each target."""
+    """One for each target. A spacecraft's SPK is sampled in its arcs, or as a `whole`."""
     if section.format == "simulated" and section.files:
         raise InputError("simulated data have no files")
     if section.velocity_sigma and section.type != "state":
         raise InputError('velocity_sigma needs type = "state"')
     if format_of(section) in ("spk", "simulated"):
-        found = list(_sampled(context, section))
+        found = list(_sampled(context, section, whole or bool(context.run.events)))
     else:
-        found = list(read_samples(section, context.names, context.files, counts))
+        read = context.once(_files_read)
+        if label not in read:
+            counts = context.counts.setdefault(label, RecordCounts())
+            read[label] = list(read_samples(section, context.names, context.files, counts))
+        found = read[label]
     for target in section.target:
         if found and context.names.target(target) not in {samples.target for samples in found}:
             raise InputError(f"the files hold no record of {target}")
@@ -99,6 +112,11 @@ def _samples(
         if samples.target == samples.center:
             raise InputError(f"{samples.target} is both the target and the centre")
     return found
+
+
+def _files_read(context: BuildContext) -> dict[str, list[StateSamples]]:
+    """By label, so that finding events does not read them twice."""
+    return {}
 
 
 def _assign(context: BuildContext, label: str, section: DataSection, samples: StateSamples) -> None:
@@ -145,7 +163,7 @@ def _require_distinct(a: tuple[str, StateSamples], b: tuple[str, StateSamples]) 
             )
 
 
-def _sampled(context: BuildContext, section: DataSection) -> Iterator[StateSamples]:
+def _sampled(context: BuildContext, section: DataSection, whole: bool) -> Iterator[StateSamples]:
     """States at a cadence: read from SPKs, or left open to be simulated."""
     if not (section.target and section.center and section.every):
         raise InputError("this format needs the keys target, center and every")
@@ -162,6 +180,8 @@ def _sampled(context: BuildContext, section: DataSection) -> Iterator[StateSampl
         for target in dict.fromkeys(map(names.target, section.target)):
             if target in context.run.spacecraft:
                 arcs = [plan.span for plan in context.plans if target in plan.crafts]
+                if whole and section.format != "simulated":
+                    arcs = kernels.coverage(names.ids[target])
                 spans = [(max(start, span[0]), min(stop, span[1])) for start, stop in arcs]
             elif math.isinf(span[1] - span[0]):
                 raise InputError(f"sampling {target} needs the keys start and stop")

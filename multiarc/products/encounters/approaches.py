@@ -57,7 +57,7 @@ class Encounters(Product):
         """The catalogue's flybys inside the arc, and the run file's own."""
         run = context.run
         wanted: dict[str, tuple[str, float | None]]
-        wanted = {flyby.name: (flyby_body(run), flyby.et - plan.origin) for flyby in plan.passed}
+        wanted = {f.name: (flyby_body(run, f), f.et - plan.origin) for f in plan.passed}
         for name, section in EncounterKeys.of(plan.section).encounters.items():
             with located(f"encounters.{name}"):
                 body = context.names.center(section.body)
