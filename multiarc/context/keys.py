@@ -52,6 +52,7 @@ class BodySection(Section):
     orbit: Literal["integrated", "spk"] = "integrated"
     state: State = ["kernels"]
     rotation: RotationSection | None = None
+    synchronous: bool = False
     gravity: dict[str, float] = {}
     normalized_gravity: dict[str, float] = {}
     gravity_degree: Annotated[int, Field(ge=0, le=360)] | None = None

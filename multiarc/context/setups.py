@@ -15,7 +15,7 @@ from multiarc.context.build_context import BuildContext
 from multiarc.context.key_types import Section
 from multiarc.context.keys import Run
 from multiarc.context.names import require_plain_name
-from multiarc.dynamics.bodies import STATE_AXES, state_names
+from multiarc.dynamics.bodies import STATE_AXES, Body, state_names
 from multiarc.dynamics.force_model import ForceModel
 from multiarc.dynamics.moons.perturbations import MoonForce, PowerLaws
 from multiarc.dynamics.spacecraft.events import Event
@@ -74,6 +74,13 @@ class MoonsSetup:
 
     def add(self, moon: str, model: ForceModel) -> None:
         self.forces.append(MoonForce(self.bodies.member_names.index(moon), model))
+
+    @property
+    def integrated(self) -> tuple[Body, ...]:
+        return self.bodies.all[1 : 1 + self.bodies.moving]
+
+    def mean_motions(self) -> Floats:
+        return np.sqrt(self.planet_gm * self.inverse_semi_major_axes() ** 3)
 
     @property
     def planet_gm(self) -> float:

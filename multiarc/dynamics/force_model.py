@@ -4,6 +4,7 @@ A force is evaluated at many times at once, in plain numpy or its own kernel. Th
 nothing else about it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -12,6 +13,9 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.table import Table
 from multiarc.estimation.parameters import Values
+
+# Of a position in km, and of a velocity in km/s.
+_STEPS = np.diag([1e-2] * 3 + [1e-5] * 3)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,14 @@ class Acceleration:
     by_body: dict[int, Floats] = field(default_factory=dict)
     by_parameter: dict[str, Floats] = field(default_factory=dict)
     by_body_velocity: dict[int, Floats] = field(default_factory=dict)
+
+
+def by_differences(at: Callable[[Floats], Floats], center: int) -> Acceleration:
+    """`at` gives a force's value for a shift (6,) of all the states from the body `center`."""
+    slopes = np.stack([(at(step) - at(-step)) / (2 * step.sum()) for step in _STEPS], axis=2)
+    result = Acceleration(at(np.zeros(6)), slopes[..., :3], slopes[..., 3:])
+    result.by_body[center], result.by_body_velocity[center] = -slopes[..., :3], -slopes[..., 3:]
+    return result
 
 
 def outer(a: Floats, b: Floats) -> Floats:

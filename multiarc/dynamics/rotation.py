@@ -42,6 +42,12 @@ class Rotation:
         periodic = (f"{name}.{key}" for name, _ in self.terms for key in TERM_KEYS)
         return tuple(f"{self.body}.{key}" for key in (*ROTATION_UNITS, *periodic))
 
+    @functools.cached_property
+    def pole_names(self) -> tuple[str, ...]:
+        """Those of `names` that move the pole."""
+        periodic = (f"{name}.{key}" for name, _ in self.terms for key in TERM_KEYS[:4])
+        return tuple(f"{self.body}.{key}" for key in (*POLE_UNITS, *periodic))
+
     def to_body(self, values: Values, et: Floats) -> Floats:
         """Matrices (n, 3, 3) from J2000 to the body's frame."""
         return self._axes(values, et, spinning=True)
@@ -51,10 +57,13 @@ class Rotation:
         return self._axes(values, et, spinning=False)[:, 2].copy()
 
     def pole_partials(self, values: Values, et: Floats) -> Floats:
-        """Partials (n, 4, 3) of the pole by the parameters of POLE_UNITS."""
+        """Partials (n, parameters, 3) of the pole by those of `pole_names`."""
         axes, result = self._axes(values, et, spinning=False), np.zeros((len(et), 4, 3))
         result[:, 0, 0], result[:, 0, 1], result[:, 1] = -axes[:, 2, 1], axes[:, 2, 0], axes[:, 1]
         result[:, 2:] = result[:, :2] * ((et - self.epoch) / CENTURY_S)[:, None, None]
+        if self.terms:
+            places = [self.names.index(name) for name in self.pole_names]
+            result = self._shares(et, rate=False)[:, places, :2] @ result[:, :2]
         return _DEGREE * result
 
     def turns(self, values: Values, et: Floats) -> Floats:

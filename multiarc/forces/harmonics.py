@@ -21,7 +21,8 @@ from multiarc.context.key_types import Section, Text
 from multiarc.context.setups import SpacecraftSetup
 from multiarc.dynamics.bodies import Body, Term, log_normalization
 from multiarc.dynamics.force_model import Acceleration, Points
-from multiarc.dynamics.rotation import POLE_UNITS, Rotation
+from multiarc.dynamics.moons.orbit_force import Orbit
+from multiarc.dynamics.rotation import Rotation
 from multiarc.errors import located
 from multiarc.estimation.parameters import Values
 
@@ -30,11 +31,16 @@ _CROSS = -np.cross(np.eye(3)[:, None], np.eye(3)).reshape(3, 9)
 
 @dataclass(frozen=True)
 class Harmonics:
-    """The field of `body`, which is row `index` of the system."""
+    """The field of `body`, which is row `index` of the system.
+
+    With no `rotation` the body is a synchronous moon, and the field's x axis lies `east_deg` east
+    of the planet's mean place. The partials then leave out how the axes turn with the moon's orbit.
+    """
 
     body: Body
-    rotation: Rotation
+    rotation: Rotation | None
     index: int
+    east_deg: float = 0.0
     breaks: tuple[float, ...] = ()
 
     @property
@@ -43,9 +49,11 @@ class Harmonics:
 
     @functools.cached_property
     def parameter_names(self) -> tuple[str, ...]:
-        # A zonal field does not feel the spin.
-        spins = self.rotation.terms or any(term.order for term in self.body.terms)
-        angles = self.rotation.names[: None if spins else len(POLE_UNITS)]
+        angles: tuple[str, ...] = ()
+        if self.rotation:
+            # A zonal field does not feel the spin.
+            spins = any(term.order for term in self.body.terms)
+            angles = self.rotation.names if spins else self.rotation.pole_names
         return (self.body.gm, *map(self.body.coefficient, self.body.terms), *angles)
 
     def evaluate(self, points: Points, values: Values, wanted: frozenset[str]) -> Acceleration:
@@ -54,7 +62,7 @@ class Harmonics:
         top, first, second = _field(body.terms, body.normalized, numbers)
         size = len(first)
         relative = points.position - points.bodies[:, self.index]
-        to_body = self.rotation.to_body(values, points.et)
+        to_body = self._to_body(points, values)
         gm, count = values[body.gm], len(relative)
         solid = np.empty((count, size))
         _solid_harmonics(relative, to_body, radius, top, solid)
@@ -68,12 +76,23 @@ class Harmonics:
                 alone = _field((term,), body.normalized, (1.0,))[1]
                 in_body = solid[:, : len(alone)] @ alone * (gm / radius**2)
                 by_parameter[name] = np.einsum("ni,nij->nj", in_body, to_body)
-        if not wanted.isdisjoint(self.rotation.names):
+        if self.rotation and not wanted.isdisjoint(self.rotation.names):
             # Turning the body turns the force, and moves the point the other way through the field.
             by_turn = gradient @ _cross_matrices(relative) - _cross_matrices(value)
             by_angle = self.rotation.turns(values, points.et) @ by_turn.transpose(0, 2, 1)
             by_parameter.update(zip(self.rotation.names, by_angle.swapaxes(0, 1), strict=True))
         return Acceleration(value, gradient, None, {self.index: -gradient}, by_parameter)
+
+    def _to_body(self, points: Points, values: Values) -> Floats:
+        if self.rotation:
+            return self.rotation.to_body(values, points.et)
+        parts = (points.bodies, points.body_velocities)
+        orbit = Orbit(np.hstack([part[:, self.index] - part[:, 0] for part in parts]))
+        angle = math.radians(self.east_deg) - orbit.lead
+        cos, sin = np.cos(angle), np.sin(angle)
+        x = -cos * orbit.outward - sin * orbit.forward
+        y = sin * orbit.outward - cos * orbit.forward
+        return np.stack([x, y, np.cross(x, y)], axis=1)
 
 
 def _cross_matrices(vectors: Floats) -> Floats:
@@ -190,8 +209,11 @@ class GravityFields(ForceFeature):
     keys = {"body": FieldKeys}
 
     def from_body(self, craft: SpacecraftSetup, body: Body, index: int) -> Harmonics | None:
-        if not (body.terms and body.rotation):
+        section = craft.run.bodies[body.name]
+        if not body.terms:
             return None
         with located(f"bodies.{body.name}.gravity_longitude"):
-            east = quantity(FieldKeys.of(craft.run.bodies[body.name]).gravity_longitude, "deg")
+            east = quantity(FieldKeys.of(section).gravity_longitude, "deg")
+        if section.synchronous or not body.rotation:
+            return Harmonics(body, None, index, east)
         return Harmonics(body, dataclasses.replace(body.rotation, longitude_deg=east), index)

@@ -34,11 +34,10 @@ class Migration(ForceFeature):
 
     def on_moons(self, moons: MoonsSetup) -> None:
         """An eastward push of half the mean motion times a rate raises the orbit at that rate."""
-        inverse_a = moons.inverse_semi_major_axes()
+        mean_motions = moons.mean_motions()
         for row, moon in enumerate(moons.bodies.moving_names):
             if MigrationKeys.of(moons.run.bodies[moon]).migration_rate:
-                slope = np.zeros((len(inverse_a), 3))
-                mean_motion = np.sqrt(moons.planet_gm * inverse_a[row] ** 3)
-                slope[row, 2] = mean_motion / 2 * 1e-3 / CENTURY_S
+                slope = np.zeros((len(mean_motions), 3))
+                slope[row, 2] = mean_motions[row] / 2 * 1e-3 / CENTURY_S
                 law = PowerLaws(np.zeros_like(slope), {f"{moon}.migration_rate": slope})
                 moons.power_laws.append(law)

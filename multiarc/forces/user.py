@@ -18,11 +18,11 @@ from multiarc.context.features import ForceFeature
 from multiarc.context.keys import Run
 from multiarc.context.names import require_plain_name
 from multiarc.context.setups import SpacecraftSetup
-from multiarc.dynamics.force_model import Acceleration, Points
+from multiarc.dynamics.force_model import Acceleration, Points, by_differences
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Parameter, Values
 
-_POSITION_STEP_KM, _VELOCITY_STEP_KM_S, _RELATIVE_STEP = 1e-2, 1e-5, 1e-5
+_RELATIVE_STEP = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +68,7 @@ class UserForce:
                 )
             return np.array(found, dtype=np.float64)
 
-        steps = np.diag([_POSITION_STEP_KM] * 3 + [_VELOCITY_STEP_KM_S] * 3)
-        slopes = np.stack([(at(s) - at(-s)) / (2 * s.sum()) for s in steps], axis=2)
-        result = Acceleration(at(), slopes[..., :3], slopes[..., 3:])
-        result.by_body[self.center] = -slopes[..., :3]
-        result.by_body_velocity[self.center] = -slopes[..., 3:]
+        result = by_differences(at, self.center)
         for name, (key, value) in zip(self.parameter_names, own.items(), strict=True):
             if name in wanted:
                 step = _RELATIVE_STEP * max(abs(value), self.sizes[key])

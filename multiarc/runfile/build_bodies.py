@@ -49,8 +49,8 @@ def build_bodies(run: Run, kernels: Ephemerides, forces: Sequence[ForceFeature])
         section = run.bodies[name]
         with located(f"bodies.{name}"):
             body = _body(name, section)
-            if name == system.planet and moving and body.rotation and body.rotation.terms:
-                raise InputError("a planet with integrated moons cannot have rotation.terms")
+            if section.synchronous and name not in system.moons:
+                raise InputError("only a moon can be synchronous")
             parameters += _gravity_parameters(body, section)
             parameters += [p for force in forces for p in force.body_parameters(run, body)]
             if section.rotation:
@@ -135,9 +135,12 @@ def _body(name: str, section: BodySection) -> Body:
     if degree is not None:
         terms = terms_through(degree)
     spin = section.rotation
-    if terms and not (spin and radius):
-        raise InputError("a gravity field needs the body's radius and rotation")
-    if spin and any(term.order for term in terms) and not (spin.prime_meridian and spin.spin_rate):
+    if terms and not ((spin or section.synchronous) and radius):
+        raise InputError(
+            "a gravity field needs the body's radius and rotation, or synchronous = true"
+        )
+    turns = section.synchronous or (spin and spin.prime_meridian and spin.spin_rate)
+    if any(term.order for term in terms) and not turns:
         raise InputError("c and s coefficients need rotation.prime_meridian and rotation.spin_rate")
 
     rotation = _rotation(name, spin) if spin else None

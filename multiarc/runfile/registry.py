@@ -14,7 +14,7 @@ from multiarc.context.products import Product
 
 FORCES = [
     "multiarc.forces.harmonics:GravityFields",
-    "multiarc.forces.tides:Tides",
+    "multiarc.forces.tides.feature:Tides",
     "multiarc.forces.relativity:Relativity",
     "multiarc.forces.migration:Migration",
     "multiarc.forces.solar_pressure:Sunlight",
@@ -25,6 +25,8 @@ FORCES = [
     "multiarc.forces.maneuvers.small_forces:SmallForces",
     "multiarc.forces.thrusters:ThrusterTelemetry",
     "multiarc.forces.stochastic:Stochastic",
+    "multiarc.forces.moon_figures:MoonFigures",
+    "multiarc.forces.rings:Rings",
 ]
 DATA_SETS = [
     "multiarc.observations.states.data_set:States",

@@ -22,7 +22,7 @@ from multiarc.forces.solar_pressure import SolarPressure
 from multiarc.forces.stochastic import StochasticAcceleration
 from multiarc.forces.thermal import ThermalRecoil
 from multiarc.forces.thrusters import Thrusters
-from multiarc.forces.tides import MoonTide
+from multiarc.forces.tides.on_spacecraft import MoonTide
 from multiarc.forces.user import UserForce
 
 ROTATION = Rotation("moon", 0.0)

@@ -12,7 +12,6 @@ from multiarc.dynamics.moons import perturbations, steps
 from multiarc.dynamics.moons.integration import integrate
 from multiarc.dynamics.moons.stormer import stormer
 from multiarc.dynamics.moons.system import System, Track
-from multiarc.dynamics.rotation import POLE_UNITS
 from multiarc.estimation.parameters import Values
 
 # Jacobians are made this many at a time, so that they stay in the processor's cache.
@@ -62,9 +61,12 @@ def _forcing_columns(system: System) -> dict[str, list[tuple[int, Floats]]]:
     zonals, rotation = system.zonal_scales(), system.bodies[0].rotation
     for degree, (name, scale) in zonals.items():
         columns[name] = [(len(system.bodies) + degree, scale * alike)]
-    if zonals and rotation:
-        for i, name in enumerate(rotation.names[: len(POLE_UNITS)]):
-            columns[name] = [(len(system.bodies) + max(zonals) + 1 + i, alike)]
+    for name, by_degree in system.power_laws.zonal_slopes.items():
+        used = np.flatnonzero(by_degree).tolist()
+        columns[name] = [(len(system.bodies) + n, by_degree[n] * alike) for n in used]
+    if system.zonal_count > 2 and rotation:
+        for i, name in enumerate(rotation.pole_names):
+            columns[name] = [(len(system.bodies) + system.zonal_count + i, alike)]
     for place, name in enumerate(system.force_parameters, -3 - len(system.force_parameters)):
         columns.setdefault(name, []).append((place, alike))
     for name, slopes in system.power_laws.slopes.items():
@@ -73,32 +75,37 @@ def _forcing_columns(system: System) -> dict[str, list[tuple[int, Floats]]]:
     return columns
 
 
-def _linearized_forces(system: System, values: Values, track: Track) -> tuple[Floats, Floats]:
-    """What the system's `forces` add to the Jacobian, and their columns of the forcing matrix.
-
-    The method has no velocities, so partials by those are left out, as the forces are weak.
-    """
+def _linearized_forces(
+    system: System, values: Values, columns: Sequence[str], track: Track
+) -> tuple[Floats, Floats]:
+    """What the system's `forces` add to the Jacobian, and their columns of the forcing matrix."""
     names, count, gm = system.force_parameters, len(track.positions), system.gm(values)
-    seconds = track.stretch.nodes * system.grid.step
+    seconds, size = track.stretch.nodes * system.grid.step, 3 * system.moving
     found = perturbations.accelerations(
-        system.forces, values, system.grid.origin, seconds, track.positions, frozenset(names)
+        system.forces, values, system.grid.origin, seconds, track.positions, frozenset(columns)
     )
-    by_body = np.zeros((count, system.moving, 3, len(system.bodies), 3))
+    jacobian = np.zeros((count, system.moving, 3, system.moving, 3))
     forcing = np.zeros((count, system.moving, 3, len(names)))
+    shares = gm[1 : 1 + system.moving, None] / gm[0] * system.planet_follows
     for force, acceleration in zip(system.forces, found, strict=True):
         moon = force.index - 1
+        by_body = list(acceleration.by_body.items())
         if acceleration.by_position is not None:
-            by_body[:, moon, :, force.index] += acceleration.by_position
-        for body, matrix in acceleration.by_body.items():
-            by_body[:, moon, :, body] += matrix
+            by_body.append((force.index, acceleration.by_position))
+        if acceleration.by_velocity is not None:
+            orbit = track.positions[:, force.index] - track.positions[:, 0]
+            following = perturbations.velocity_by_position(orbit, seconds[1] - seconds[0])
+            through_velocity: Floats = acceleration.by_velocity @ following
+            by_body += [(force.index, through_velocity), (0, -through_velocity)]
+        of_planet = [matrix for body, matrix in by_body if body == 0]
+        if of_planet:
+            jacobian[:, moon] -= np.sum(of_planet, axis=0)[:, :, None] * shares
+        for body, matrix in by_body:
+            if 0 < body <= system.moving:
+                jacobian[:, moon, :, body - 1] += matrix
         for name, partial in acceleration.by_parameter.items():
             forcing[:, moon, :, names.index(name)] += partial
-    moons, size = slice(1, 1 + system.moving), 3 * system.moving
-    if system.planet_follows:
-        by_body[:, :, :, moons] -= by_body[:, :, :, :1] * (gm[moons, None] / gm[0])
-    return by_body[:, :, :, moons].reshape(count, size, size), forcing.reshape(
-        count, size, len(names)
-    )
+    return jacobian.reshape(count, size, size), forcing.reshape(count, size, len(names))
 
 
 def across_stretch(
@@ -122,7 +129,7 @@ def across_stretch(
     jacobians = np.empty((_BATCH, size, size))
     built_in = len(system.bodies) + len(constants[3]) + tilts.shape[1]
     forcings = np.empty((_BATCH, size, built_in + len(system.force_parameters) + 3))
-    of_forces = _linearized_forces(system, values, track) if system.forces else None
+    of_forces = _linearized_forces(system, values, columns, track) if system.forces else None
 
     def linearize(batch: slice) -> tuple[Floats, Floats]:
         positions = track.positions[batch]

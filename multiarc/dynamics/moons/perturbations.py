@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from multiarc.arrays import Floats, HoldsArrays
-from multiarc.dynamics.force_model import Acceleration, ForceModel, Points
+from multiarc.dynamics.force_model import Acceleration, ForceModel, Points, outer
 from multiarc.estimation.parameters import Values
 
 # Velocities are the slopes of a polynomial through this many positions.
@@ -25,18 +24,21 @@ _SLOPES = (_POWERS[:, :-1] * np.arange(1, VELOCITY_POINTS)) @ np.linalg.inv(_POW
 class PowerLaws(HoldsArrays):
     """Arrays (moons, 3) of accelerations: outward as 1/r^2, outward as 1/r^3, and eastward.
 
-    They are `constant`, plus each parameter times its slope.
+    They are `constant`, plus each parameter times its slope. A parameter may also add to the
+    planet's J(n) R^n, with the `zonal_slopes` by degree.
     """
 
     constant: Floats
     slopes: dict[str, Floats] = field(default_factory=dict)
+    zonal_slopes: dict[str, Floats] = field(default_factory=dict)
 
     def at(self, values: Values) -> Floats:
         return sum((values[name] * slope for name, slope in self.slopes.items()), self.constant)
 
     def __add__(self, other: "PowerLaws") -> "PowerLaws":
         added = {name: self.slopes.get(name, 0) + slope for name, slope in other.slopes.items()}
-        return PowerLaws(self.constant + other.constant, self.slopes | added)
+        zonals = self.zonal_slopes | other.zonal_slopes
+        return PowerLaws(self.constant + other.constant, self.slopes | added, zonals)
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,26 @@ def accelerations(
     return found
 
 
+def velocity_by_position(positions: Floats, step: float) -> Floats:
+    """(n, 3, 3): how the velocity changes with the position, where an orbit (n, 3) is shifted.
+
+    The variational equations have no velocities. But what grows in them is a shift along the orbit,
+    and for that this is exact. Without it, a force that needs velocity makes them diverge.
+    """
+    velocity = _slopes(positions) / step
+    turning = np.cross(positions, velocity) / np.sum(positions**2, axis=1, keepdims=True)
+    rest = _slopes(velocity) / step - np.cross(turning, velocity)
+    along = velocity / np.sum(velocity**2, axis=1, keepdims=True)
+    return np.cross(np.eye(3), turning[:, None]) + outer(rest, along)
+
+
 def _slopes(values: Floats) -> Floats:
     middle = VELOCITY_POINTS // 2
     first = np.tensordot(_SLOPES[:middle], values[:VELOCITY_POINTS], 1)
-    inner = sliding_window_view(values, VELOCITY_POINTS, axis=0) @ _SLOPES[middle]
+    count = len(values) - 2 * middle
+    inner = sum(
+        weight * (values[middle + k :][:count] - values[middle - k :][:count])
+        for k, weight in enumerate(_SLOPES[middle, middle + 1 :], 1)
+    )
     last = np.tensordot(_SLOPES[middle + 1 :], values[-VELOCITY_POINTS:], 1)
     return np.concatenate([first, inner, last])

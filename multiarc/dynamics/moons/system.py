@@ -21,6 +21,8 @@ from multiarc.estimation.parameters import Values
 STRETCH_NODES = 8192
 NODES_PER_ORBIT = 48
 _LONGEST_STEP_S = 3600.0
+# No moon can feel a higher degree, and its R^n could overflow.
+HIGHEST_ZONAL = 50
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,14 @@ class System:
                 * (math.exp(log_normalization(term.degree, 0)) if planet.normalized else 1.0),
             )
             for term in planet.terms
-            if term.kind == "j"
+            if term.kind == "j" and term.degree <= HIGHEST_ZONAL
         }
+
+    @property
+    def zonal_count(self) -> int:
+        """The length of the zonals in `constants`."""
+        own = max(self.zonal_scales(), default=1) + 1
+        return max([own, *map(len, self.power_laws.zonal_slopes.values())])
 
     def zonals(self, values: Values) -> Floats:
         """J(n) R^n of the planet, by degree."""
@@ -112,7 +120,10 @@ class System:
 
     def constants(self, values: Values) -> tuple[Floats, int, bool, Floats, Floats]:
         """The arguments that all the compiled loops share."""
-        zonals, power_laws = self.zonals(values), self.power_laws.at(values)
+        zonals, power_laws = np.zeros(self.zonal_count), self.power_laws.at(values)
+        added = (values[name] * slope for name, slope in self.power_laws.zonal_slopes.items())
+        for part in (self.zonals(values), *added):
+            zonals[: len(part)] += part
         return self.gm(values), self.members, self.planet_follows, zonals, power_laws
 
     def poles(self, values: Values, et: Floats) -> Floats:

@@ -3,25 +3,20 @@
 The permanent part belongs to the moon's static J2 and C22. What remains varies with the mean
 anomaly M, on axes that turn uniformly with it. To first order in e, and with
 q = (GM_planet / GM)(R / a)^3:
-dJ2 = 3/2 k2 q e cos M, dC22 = 3/4 k2 q e cos M, and dS22 = k2 q e sin M.
+dJ2 = 3/2 k2 q e cos M, dC22 = 3/4 k2 q e cos M, and dS22 = k2 q e sin M. An obliquity adds
+dC21 = k2 q sin(latitude of the planet).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from multiarc.arrays import Floats
 from multiarc.astro.frames import to_rtn
-from multiarc.astro.units import DIMENSIONLESS
-from multiarc.context.features import ForceFeature
-from multiarc.context.key_types import Section
-from multiarc.context.keys import Run
-from multiarc.context.setups import SpacecraftSetup
 from multiarc.dynamics.bodies import Body
 from multiarc.dynamics.force_model import Acceleration, Points, outer
-from multiarc.errors import InputError, PropagationError
-from multiarc.estimation.parameters import Parameter, Values
+from multiarc.errors import PropagationError
+from multiarc.estimation.parameters import Values
 
 
 @dataclass(frozen=True)
@@ -35,6 +30,7 @@ class MoonTide:
     moon: Body
     index: int
     planet: Body
+    has_obliquity: bool = False
     breaks: tuple[float, ...] = ()
 
     @property
@@ -98,29 +94,12 @@ class MoonTide:
             outer(x, x) - outer(y, y),
             outer(x, y) + outer(y, x),
         ]
+        parts = np.array([real, imaginary])
+        if self.has_obliquity and self.moon.rotation:
+            # The sine of the planet's latitude, and that a quarter of an orbit later.
+            pole = self.moon.rotation.pole(values, points.et)
+            sines = np.einsum("kni,ni->kn", [x, y], pole)
+            parts = np.concatenate([parts, 2 * sines[:, None]], axis=1)
+            shapes.append(outer(x, normal) + outer(normal, x))
         size = 0.75 * values[self.planet.gm] * self.moon.radius_km**5 / a**3
-        return np.einsum("ksn,snij->knij", size * np.array([real, imaginary]), np.array(shapes))
-
-
-class TideKeys(Section):
-    k2: float | None = None
-    k2_imaginary: float = 0.0
-
-
-class Tides(ForceFeature):
-    keys = {"body": TideKeys}
-    switch = "tides"
-
-    def body_parameters(self, run: Run, body: Body) -> Iterator[Parameter]:
-        stated = TideKeys.of(run.bodies[body.name])
-        if stated.k2 is None:
-            return
-        if not (body.name in run.system.moons and body.radius_km):
-            raise InputError("k2 applies only to a moon that has a radius")
-        yield Parameter(f"{body.name}.k2", DIMENSIONLESS, stated.k2)
-        yield Parameter(f"{body.name}.k2_imaginary", DIMENSIONLESS, stated.k2_imaginary)
-
-    def from_body(self, craft: SpacecraftSetup, body: Body, index: int) -> MoonTide | None:
-        if TideKeys.of(craft.run.bodies[body.name]).k2 is None:
-            return None
-        return MoonTide(body, index, craft.context.bodies.all[0])
+        return np.einsum("ksn,snij->knij", size * parts, np.array(shapes))

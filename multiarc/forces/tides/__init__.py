@@ -1,0 +1,1 @@
+"""Tides in the moons and in the planet."""
