@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from multiarc.arrays import Floats
-from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input
+from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input, some_of
 from multiarc.estimation.damping import marquardt_step
 from multiarc.estimation.factor import Factor, Step, merge, solve
+from multiarc.estimation.parameters import Values
 from multiarc.progress import Iteration
 from multiarc.solver.block import GlobalValues
 from multiarc.solver.pooled_noise import pooled_correlations
@@ -27,6 +28,7 @@ _MOST_DETOURS = 2
 _WEIGHTS_SETTLED, _ROUGHLY_SETTLED = 0.02, 0.5
 _MOST_SWEEPS = 15
 _MOST_ROUNDS = 8
+_MOST_HOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class _Stopped(Exception):
 
 
 def iterate(graphs: TaskGraphs) -> Outcome:
-    problem, steps = graphs.problem, _Steps(graphs)
+    problem, steps = graphs.problem, _Steps(graphs, [])
     point, tolerance = steps.first_point(), problem.estimator.tolerance
     if problem.covariance_only:
         return Outcome(point, [])
@@ -108,21 +110,51 @@ def iterate(graphs: TaskGraphs) -> Outcome:
 class _Steps:
     """The moves that the iteration can make, and its history."""
 
-    def __init__(self, graphs: TaskGraphs) -> None:
+    def __init__(self, graphs: TaskGraphs, history: list[Iteration]) -> None:
         self.graphs, self.problem, self.progress = graphs, graphs.problem, graphs.progress
-        self.history: list[Iteration] = []
+        self.history = history
         limit = self.problem.estimator.max_iterations
         self.at_limit = f"the limit of {limit} iterations was reached"
 
     def first_point(self) -> Point:
-        self.progress.stage("Iteration 1", len(self.problem.arcs))
-        start = self.problem.globals.start
+        """Arcs that cannot be propagated are held back, while the others mend the moons' orbits."""
+        values: Values | None = self.problem.globals.start
+        failures: list[PropagationError] = []
+        while values is not None:
+            try:
+                return self._point_at(values)
+            except PropagationError as error:
+                failures.append(error)
+            values = self._mended(values, failures[-1]._failed_arcs)
+        raise as_bad_input("with the starting values", failures[-1]) from None
+
+    def _point_at(self, values: Values) -> Point:
+        """With the arcs' own starting values."""
+        self.progress.stage(f"Iteration {len(self.history) + 1}", len(self.problem.arcs))
+        if values is self.problem.globals.start:
+            values = {**values, **self.graphs.start_values(values)}
+        shared = GlobalValues(values, self.problem.system_columns)
+        return solved_point(self.problem, *self.graphs.evaluate(shared, None))
+
+    def _mended(self, values: Values, held: Collection[str]) -> Values | None:
+        """The values after a step without the `held` arcs, if the others can give one."""
+        problem, rounds = self.problem, min(_MOST_HOLDS, self.problem.estimator.max_iterations - 1)
+        can_move = not problem.covariance_only and {*problem.system_columns} & {
+            *problem.globals.solved
+        }
+        if not (can_move and 0 < len(held) < len(problem.arcs) and len(self.history) < rounds):
+            return None
         try:
-            values = start | self.graphs.start_values(start)
-            shared = GlobalValues(values, self.problem.system_columns)
-            return solved_point(self.problem, *self.graphs.evaluate(shared, None))
-        except PropagationError as error:
-            raise as_bad_input("with the starting values", error) from None
+            others = _Steps(self.graphs.without(held), self.history)
+            point = others.reweighted(others._point_at(values), is_final=False)[0]
+        except MultiarcError:
+            return None
+        self.graphs.start = others.graphs.start
+        if point.step.length < problem.estimator.tolerance:
+            return None
+        self.record(point, f"{some_of(held)} held back, step")
+        change = point.step.change[len(problem.exposed) :]
+        return problem.globals.stepped(point.evaluation.values, change)
 
     def better_point(self, point: Point) -> tuple[Point, bool]:
         """The next point with no higher cost, and whether the linear model foresaw that cost."""

@@ -1,6 +1,7 @@
 """The task graphs of an iteration: the moons, the blocks, and the reduction."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import copy
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import getitem
 from typing import Any
@@ -91,6 +92,16 @@ class TaskGraphs:
             [i for i, stretch in enumerate(self._stretches) if len(stretch.offsets(nodes))]
             for nodes in in_arcs
         ]
+
+    def without(self, names: Collection[str]) -> "TaskGraphs":
+        """The same graphs for the other arcs, in the same workspace."""
+        rest, arcs = copy.copy(self), self.problem.arcs
+        kept = [number for number, arc in enumerate(arcs) if arc.name not in names]
+        rest.problem = self.problem.without_arcs(names, "held back")
+        rest.arcs = [self.arcs[number] for number in kept]
+        rest._stretches_of_arc = [self._stretches_of_arc[number] for number in kept]
+        rest._arc_numbers = {arcs[number].name: place for place, number in enumerate(kept)}
+        return rest
 
     def moons_for(self, arc: int, shared: Any, partials: Sequence[Any]) -> Moons:
         """As a task's argument, of checkpoints or results, with only the stretches of this arc."""

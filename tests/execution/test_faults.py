@@ -62,7 +62,7 @@ def processes():
 def test_a_worker_that_dies_inside_an_arc_changes_nothing(run, processes, small_solution, tmp_path):
     def arm(mark):
         def dying(arc, moons, values, real=Arc.geometry):
-            if arc.name == "T90" and moons.globals.damping and not mark.exists():
+            if arc.name == "T90" and moons.globals.share and not mark.exists():
                 mark.touch()
                 os.kill(os.getpid(), signal.SIGKILL)
             return real(arc, moons, values)

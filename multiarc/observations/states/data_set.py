@@ -1,6 +1,7 @@
 """The [data] tables. A spacecraft's samples go to the arc that spans them, and a moon's to an arc
 of their own."""
 
+import dataclasses
 import itertools
 import math
 from collections import defaultdict
@@ -22,12 +23,17 @@ from multiarc.context.files import open_kernels
 from multiarc.context.records import RecordCounts, rows_by_arc, sigmas_or_stated
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError, located
-from multiarc.estimation.parameters import Values
+from multiarc.estimation.parameters import Parameter, Values
 from multiarc.formats.states.csv import write_simulated_csv
 from multiarc.formats.states.table import StateSamples
 from multiarc.measurements.model import Series
 from multiarc.observations.states.mix_ups import require_no_mix_up
 from multiarc.observations.states.model import POSITION, VELOCITY, RelativeState
+from multiarc.observations.states.orbit_errors import (
+    DRIFT_UNIT,
+    PositionWithOrbitErrors,
+    error_parameters,
+)
 from multiarc.observations.states.reading import DataSection, format_of, read_samples
 from multiarc.solver.arc import Arc
 from multiarc.solver.problem import Problem
@@ -121,9 +127,21 @@ def _files_read(context: BuildContext) -> dict[str, list[StateSamples]]:
 
 def _assign(context: BuildContext, label: str, section: DataSection, samples: StateSamples) -> None:
     counts = context.counts[label]
+    is_of_moon = samples.target in context.run.system.moons and section.type == "position"
+    if (section.orbit_sigma or section.drift_sigma) and not (is_of_moon and section.orbit_sigma):
+        raise InputError("orbit_sigma applies only to a moon's positions, and drift_sigma needs it")
     if samples.target not in context.run.spacecraft:
+        arc = section.arc or label
         for series in _series(context, label, section, samples, 0.0):
-            context.add_moon_series(section.arc or label, series, samples.times, samples.times.et)
+            errors = _orbit_errors(f"{arc}.{label}.{samples.target}", section)
+            if errors:
+                names = tuple(parameter.name for parameter in errors)
+                model = PositionWithOrbitErrors(
+                    **vars(series.model), planet=context.bodies.all[0], errors=names
+                )
+                series = dataclasses.replace(series, model=model)
+            context.add_moon_series(arc, series, samples.times, samples.times.et)
+            context.data[arc].locals += errors
         counts.used += len(samples.times)
         return
     if section.arc:
@@ -134,6 +152,16 @@ def _assign(context: BuildContext, label: str, section: DataSection, samples: St
         context.data[plan.name].series += _series(context, label, section, own, plan.origin)
         context.data[plan.name].states.append(own)
         counts.used += len(own.times)
+
+
+def _orbit_errors(owner: str, section: DataSection) -> list[Parameter]:
+    if not section.orbit_sigma:
+        return []
+    with located("orbit_sigma"):
+        offset = positive_quantity(section.orbit_sigma, "km")
+    with located("drift_sigma"):
+        drift = positive_quantity(section.drift_sigma, DRIFT_UNIT) if section.drift_sigma else None
+    return error_parameters(owner, offset, drift)
 
 
 def _series(

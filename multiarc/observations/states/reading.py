@@ -53,6 +53,8 @@ class DataSection(DataSetSection):
     arc: str | None = None
     sigma: Text | None = None
     velocity_sigma: Text | None = None
+    orbit_sigma: Text | None = None
+    drift_sigma: Text | None = None
 
 
 def format_of(section: DataSection) -> str:

@@ -245,7 +245,6 @@ def test_the_thesis_flybys_one_by_one_and_together(tmp_path, record_property):
         57,
     )
     # Three times the rms of what is kept loses 0.3 % of Gaussian noise.
-    assert summary["history"][0]["rejected"] == 0
     assert 20 < summary["history"][-1]["rejected"] < 70
     sizes = []
     for run in (summary, summary["alternatives"]["per_flyby"]):

@@ -1,0 +1,68 @@
+"""The smooth errors of an earlier ephemeris: those of another, nearly circular orbit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multiarc.arrays import Floats
+from multiarc.astro.frames import to_rtn
+from multiarc.astro.units import CENTURY_S
+from multiarc.dynamics.bodies import Body, Term, log_normalization
+from multiarc.dynamics.geometry import Geometry
+from multiarc.estimation.parameters import Parameter, Values, with_prior
+from multiarc.measurements.model import Prediction
+from multiarc.observations.states.model import RelativeState
+
+DRIFT_UNIT = "km/yr"
+# Each is the distance by which it moves the moon at most.
+_OFFSETS = ("along_track", "eccentricity_cos", "eccentricity_sin", "tilt_cos", "tilt_sin")
+_YEAR_S, _J2 = CENTURY_S / 100, Term("j", 2, 0)
+
+
+def error_parameters(owner: str, offset_km: float, drift: float | None) -> list[Parameter]:
+    offsets = [with_prior(f"{owner}.{key}", "km", 0.0, offset_km, owner) for key in _OFFSETS]
+    return [*offsets, with_prior(f"{owner}.drift", DRIFT_UNIT, 0.0, drift, owner)]
+
+
+@dataclass(frozen=True)
+class PositionWithOrbitErrors(RelativeState):
+    """A moon's position, plus the free solutions of Hill's equations, whose sizes are `errors`."""
+
+    planet: Body
+    errors: tuple[str, ...]
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self.errors
+
+    def predict(self, seconds: Floats, geometry: Geometry, values: Values) -> Prediction:
+        result = super().predict(seconds, geometry, values)
+        shapes = self._shapes(seconds, geometry, values) @ self.from_j2000.T
+        for name, shape in zip(self.errors, shapes, strict=True):
+            result.values[:] += values[name] * shape
+            if name in geometry.columns:
+                result.partials[..., geometry.columns[name]] = shape
+        return result
+
+    def _shapes(self, seconds: Floats, geometry: Geometry, values: Values) -> Floats:
+        """(errors, times, 3) in J2000."""
+        planet, elapsed = self.planet, (seconds - seconds.mean())[:, None]
+        states = geometry.states(self.target, seconds) - geometry.states(planet.name, seconds)
+        axes = to_rtn(states)
+        radial, along, normal = axes.swapaxes(0, 1)
+        longitude = np.arctan2(radial @ axes[0, 1], radial @ axes[0, 0])[:, None]
+        distance, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).mean(axis=0)
+        # The planet's J2 turns the periapsis forward, and the node back as fast.
+        j2 = values.get(planet.coefficient(_J2), 0.0)
+        j2 *= np.exp(log_normalization(2, 0)) if planet.normalized else 1.0
+        turned = 1.5 * j2 * (planet.radius_km / distance) ** 2 * speed / distance * elapsed
+        anomaly, from_node, later = longitude - turned, longitude + turned, states[:, 3:] / speed
+        shapes = [
+            later,
+            np.sin(anomaly) * along - np.cos(anomaly) * radial / 2,
+            np.cos(anomaly) * along + np.sin(anomaly) * radial / 2,
+            np.cos(from_node) * normal,
+            np.sin(from_node) * normal,
+            (later * elapsed - 2 / 3 * states[:, :3] / speed) / _YEAR_S,
+        ]
+        return np.array(shapes)
