@@ -105,6 +105,7 @@ class EventsSection(Section):
     flyby: ArcSection | None = None
     periapsis: ArcSection | None = None
     coast: ArcSection | None = None
+    shortest_coast: Text = "0 day"
     longest_coast: Text = "4 day"
     least_impulse: Text = "0 mm/s"
 

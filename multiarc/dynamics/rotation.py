@@ -125,7 +125,11 @@ class Rotation:
         """Without the spin, the first axis is the ascending node of the body's equator."""
         numbers, result = np.array([values[name] for name in self.names]), np.empty((len(et), 3, 3))
         numbers[4] += self.longitude_deg
-        waves = numbers[6:] @ self._shares(et, False)[:, 6:] if self.terms else np.zeros((0, 3))
+        waves = np.zeros((0, 3))
+        if self.terms:
+            phases = np.outer(et - self.epoch, [2 * np.pi / period for _, period in self.terms])
+            of_cos, of_sin = numbers[6:].reshape(-1, 3, 2).transpose(2, 0, 1)
+            waves = np.cos(phases) @ of_cos + np.sin(phases) @ of_sin
         _orient(numbers, waves, et - self.epoch, spinning, result)
         return result
 

@@ -82,7 +82,9 @@ class _Samples:
             raise InputError("a coast has no start and stop; events.longest_coast limits it")
         with located("longest_coast"):
             longest = positive_quantity(self._section.longest_coast, "s")
-        for whole in self._runs(self.free):
+        with located("shortest_coast"):
+            shortest = quantity(self._section.shortest_coast, "s")
+        for whole in (rows for rows in self._runs(self.free) if np.ptp(self._et[rows]) >= shortest):
             count = max(int(np.ceil(np.ptp(self._et[whole]) / longest)), 1)
             for rows in filter(len, np.array_split(whole, count)):
                 origin = float(round(self._et[rows[len(rows) // 2]]))

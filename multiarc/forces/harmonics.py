@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, Ints
 from multiarc.astro.units import quantity
-from multiarc.compiled import In2, In3, Kernel, Out2, Out3
+from multiarc.compiled import In2, In3, InIndex, Kernel, Out2, Out3
 from multiarc.context.features import ForceFeature
 from multiarc.context.key_types import Section, Text
 from multiarc.context.setups import SpacecraftSetup
@@ -60,21 +60,26 @@ class Harmonics:
         body, radius = self.body, self.body.radius_km
         numbers = tuple(values[name] for name in self.parameter_names[1 : 1 + len(body.terms)])
         top, first, second = _field(body.terms, body.normalized, numbers)
-        size = len(first)
+        # Two derivatives reach two orders higher, so a zonal field needs only three.
+        orders = 3 + max(term.order for term in body.terms)
+        slots = _slots(top, orders)
         relative = points.position - points.bodies[:, self.index]
         to_body = self._to_body(points, values)
         gm, count = values[body.gm], len(relative)
-        solid = np.empty((count, size))
-        _solid_harmonics(relative, to_body, radius, top, solid)
+        solid = np.empty((count, len(slots)))
+        _solid_harmonics(relative, to_body, radius, top, orders, slots, solid)
         per_gm, gradient = np.empty((count, 3)), np.empty((count, 3, 3))
-        _from_body(solid @ first, solid @ second, to_body, radius, gm, per_gm, gradient)
+        _from_body(
+            solid @ first[slots], solid @ second[slots], to_body, radius, gm, per_gm, gradient
+        )
         value = gm * per_gm
 
         by_parameter: dict[str, Floats] = {body.gm: per_gm}
         for name, term in zip(self.parameter_names[1:], body.terms, strict=False):
             if name in wanted:
                 alone = _field((term,), body.normalized, (1.0,))[1]
-                in_body = solid[:, : len(alone)] @ alone * (gm / radius**2)
+                own = slots[slots < len(alone)]
+                in_body = solid[:, : len(own)] @ alone[own] * (gm / radius**2)
                 by_parameter[name] = np.einsum("ni,nij->nj", in_body, to_body)
         if self.rotation and not wanted.isdisjoint(self.rotation.names):
             # Turning the body turns the force, and moves the point the other way through the field.
@@ -124,6 +129,13 @@ def _slot(degree: int, order: int) -> int:
 
 
 @functools.cache
+def _slots(top: int, orders: int) -> Ints:
+    """Those of the first `orders` orders, through the degree `top`."""
+    by_degree = [np.arange(_slot(n, 0), _slot(n, min(n + 1, orders))) for n in range(top + 1)]
+    return np.concatenate(by_degree)
+
+
+@functools.cache
 def _derivative(top: int) -> sparse.csc_array:
     """Maps a field's coefficients to those of its x, y and z derivatives, stacked."""
     size = _slot(top + 1, 0)
@@ -167,10 +179,12 @@ def _from_body(
 
 
 @Kernel
-def _solid_harmonics(positions: In2, to_body: In3, radius: float, top: int, result: Out2) -> None:
-    """Normalised V and W through degree `top`, at J2000 positions."""
-    size = result.shape[1]
-    one_back, two_back = np.zeros(size), np.zeros(size)
+def _solid_harmonics(
+    positions: In2, to_body: In3, radius: float, top: int, orders: int, slots: InIndex, result: Out2
+) -> None:
+    """Normalised V and W at J2000 positions. `slots` are those of `_slots`."""
+    size = (top + 1) * (top + 2)
+    one_back, two_back, solid = np.zeros(size), np.zeros(size), np.zeros(size)
     for n in range(1, top + 1):
         for m in range(n):
             slot = n * (n + 1) + 2 * m
@@ -187,10 +201,9 @@ def _solid_harmonics(positions: In2, to_body: In3, radius: float, top: int, resu
             z += to_body[point, 2, i] * part
         inverse_square = 1.0 / (x * x + y * y + z * z)
         x, y, z = x * inverse_square, y * inverse_square, z * inverse_square
-        solid = result[point]
         solid[0], solid[1] = math.sqrt(inverse_square), 0.0
         for n in range(1, top + 1):
-            for m in range(n):
+            for m in range(min(n, orders)):
                 slot = n * (n + 1) + 2 * m
                 for at in range(slot, slot + 2):
                     solid[at] = one_back[slot] * z * solid[at - 2 * n]
@@ -199,21 +212,32 @@ def _solid_harmonics(positions: In2, to_body: In3, radius: float, top: int, resu
             slot, corner = n * (n + 3), (n - 1) * (n + 2)
             solid[slot] = one_back[slot] * (x * solid[corner] - y * solid[corner + 1])
             solid[slot + 1] = one_back[slot] * (x * solid[corner + 1] + y * solid[corner])
+        for place in range(len(slots)):
+            result[point, place] = solid[slots[place]]
 
 
 class FieldKeys(Section):
     gravity_longitude: Text = "0 deg"
 
 
-class GravityFields(ForceFeature):
+class PlanetField(ForceFeature):
     keys = {"body": FieldKeys}
 
     def from_body(self, craft: SpacecraftSetup, body: Body, index: int) -> Harmonics | None:
-        section = craft.run.bodies[body.name]
-        if not body.terms:
-            return None
-        with located(f"bodies.{body.name}.gravity_longitude"):
-            east = quantity(FieldKeys.of(section).gravity_longitude, "deg")
-        if section.synchronous or not body.rotation:
-            return Harmonics(body, None, index, east)
-        return Harmonics(body, dataclasses.replace(body.rotation, longitude_deg=east), index)
+        return _field_of(craft, body, index) if body.terms and index == 0 else None
+
+
+class MoonFields(ForceFeature):
+    switch = "moon_fields"
+
+    def from_body(self, craft: SpacecraftSetup, body: Body, index: int) -> Harmonics | None:
+        return _field_of(craft, body, index) if body.terms and index > 0 else None
+
+
+def _field_of(craft: SpacecraftSetup, body: Body, index: int) -> Harmonics:
+    section = craft.run.bodies[body.name]
+    with located(f"bodies.{body.name}.gravity_longitude"):
+        east = quantity(FieldKeys.of(section).gravity_longitude, "deg")
+    if section.synchronous or not body.rotation:
+        return Harmonics(body, None, index, east)
+    return Harmonics(body, dataclasses.replace(body.rotation, longitude_deg=east), index)

@@ -13,7 +13,8 @@ from multiarc.context.features import Constraint, DataSet, Feature, ForceFeature
 from multiarc.context.products import Product
 
 FORCES = [
-    "multiarc.forces.harmonics:GravityFields",
+    "multiarc.forces.harmonics:PlanetField",
+    "multiarc.forces.harmonics:MoonFields",
     "multiarc.forces.tides.feature:Tides",
     "multiarc.forces.relativity:Relativity",
     "multiarc.forces.migration:Migration",
