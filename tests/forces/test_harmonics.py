@@ -89,3 +89,26 @@ def test_the_field_is_smooth_over_the_pole():
     above = spiceypy.radrec(3500, *np.radians([39.4827, 83.4279]))
     at, beside = (model.acceleration("titan field", 0, at_rest(above + d)) for d in (0, 1e-6))
     assert_close(at, beside, 4e-9)
+
+
+def test_a_synchronous_moon_needs_no_table_of_angles():
+    """Its long axis points at the empty focus of its orbit."""
+    field = {"synchronous": True, "gravity_longitude": "0 deg", "gravity": {"c22": 1e-5}}
+    model = Model(
+        FLYBY, {"remove": ["bodies.titan.gravity", "bodies.titan.rotation"], "bodies.titan": field}
+    )
+    state, gm = model.state("titan", 0, "saturn"), model.values["saturn.gm"]
+    normal = np.cross(state[:3], state[3:])
+    eccentricity = np.cross(state[3:], normal) / gm - spiceypy.vhat(state[:3])
+    focus = -2 * spiceypy.oscltx(state, 0, gm)[9] * eccentricity
+    axes, place = spiceypy.twovec(focus - state[:3], 1, normal, 3), np.array([3000.0, 1000, -1500])
+    (x, y, _), r = axes @ place, np.linalg.norm(place)
+    gradient = (2 * np.array([x, -y, 0]) - 5 * (x * x - y * y) * (axes @ place) / r**2) / r**5
+    expected = 3e-5 * model.values["titan.gm"] * 2575**2 * gradient @ axes
+    found = model.acceleration("titan field", 0, np.append(place, np.zeros(3)))
+    assert_close(found, expected, 3e-3)
+
+
+def test_the_moons_fields_can_be_switched_off():
+    labels = Model(FLYBY, {"defaults.without": "moon_fields"}).force_labels()
+    assert [label for label in labels if "field" in label] == ["saturn field"]

@@ -18,6 +18,7 @@ from multiarc.forces.drag.atmosphere import Atmosphere, DensityTable, Layers
 from multiarc.forces.drag.model import Drag
 from multiarc.forces.harmonics import Harmonics
 from multiarc.forces.relativity import Schwarzschild
+from multiarc.forces.rings import Annulus, RingGravity
 from multiarc.forces.solar_pressure import SolarPressure
 from multiarc.forces.stochastic import StochasticAcceleration
 from multiarc.forces.thermal import ThermalRecoil
@@ -80,6 +81,7 @@ FORCES = {
     ),
     "field": field(4, False),
     "normalized field": field(11, True),
+    "rings": (RingGravity((Annulus("ring.gm", 5e3, 9e3),), ROTATION), ANGLES | {"ring.gm": 1.0}),
     "stochastic": noise(),
     "relativity": (Schwarzschild("b.gm", 1), {"b.gm": GM, PPN_BETA: 1.1, PPN_GAMMA: 0.9}),
     "tide": (TIDE, {"moon.k2": 0.6, "moon.k2_imaginary": -0.1, "moon.gm": GM, "planet.gm": 4e6}),

@@ -54,3 +54,21 @@ def test_a_negative_imaginary_part_is_the_bulge_of_a_quarter_orbit_before():
 @pytest.mark.parametrize("off", [{"remove": "bodies.titan.k2"}, {"defaults.without": "tides"}])
 def test_it_can_be_switched_off(off):
     assert "titan tide" not in Model(FLYBY, off).force_labels()
+
+
+@pytest.mark.parametrize(("key", "ahead"), [("k2", 0), ("k2_imaginary", np.pi / 2)])
+def test_an_obliquity_adds_the_bulge_that_nods_with_the_planets_latitude(key, ahead):
+    settings = {"bodies.titan.k2": 0.0, f"bodies.titan.{key}": 1.0}
+    plain, tilted = (
+        Model(FLYBY, settings | {"bodies.titan.obliquity_tide": on}) for on in (False, True)
+    )
+    at = ("titan tide", 0, np.append(PLACE, np.zeros(3)))
+    state, gm = tilted.state("saturn", 0, "titan"), tilted.values["saturn.gm"]
+    normal = spiceypy.ucrss(state[:3], state[3:])
+    pole = spiceypy.radrec(1, *np.radians([39.4827, 83.4279]))
+    # On Titan's axes the planet stands this far north, now or a quarter of an orbit later.
+    latitude = spiceypy.vrotv(spiceypy.vhat(state[:3]), normal, ahead) @ pole
+    north = state[:3] + latitude * np.linalg.norm(state[:3]) * normal
+    expected = tidal_pull(gm, north, PLACE) - tidal_pull(gm, state[:3], PLACE)
+    # The model is of first order in the obliquity, and leaves out its product with 3 e.
+    assert_close(tilted.acceleration(*at) - plain.acceleration(*at), expected, 0.15)
