@@ -34,8 +34,9 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/run.py --data "$(DATA)"
 
 catalog: .venv/installed
-	$(BIN)/multiarc solve tour --data "$(DATA)" --out out/catalog
-	$(BIN)/python tools/make_catalog.py out/catalog
+	$(BIN)/multiarc solve tour --data "$(DATA)" --out out/tour
+	$(BIN)/multiarc solve system --data "$(DATA)" --out out/system
+	$(BIN)/python tools/make_catalog.py out/tour out/system
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "multiarc needs Python 3.11 or later: make PYTHON=python3.11")'

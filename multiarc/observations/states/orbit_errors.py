@@ -14,13 +14,21 @@ from multiarc.measurements.model import Prediction
 from multiarc.observations.states.model import RelativeState
 
 DRIFT_UNIT = "km/yr"
-# Each is the distance by which it moves the moon at most.
-_OFFSETS = ("along_track", "eccentricity_cos", "eccentricity_sin", "tilt_cos", "tilt_sin")
+# Each is the distance by which it moves the moon at most. Here are their mean squares for 1 km.
+_OFFSETS = {
+    "along_track": 1.0,
+    "eccentricity_cos": 5 / 8,
+    "eccentricity_sin": 5 / 8,
+    "tilt_cos": 1 / 2,
+    "tilt_sin": 1 / 2,
+}
 _YEAR_S, _J2 = CENTURY_S / 100, Term("j", 2, 0)
 
 
-def error_parameters(owner: str, offset_km: float, drift: float | None) -> list[Parameter]:
-    offsets = [with_prior(f"{owner}.{key}", "km", 0.0, offset_km, owner) for key in _OFFSETS]
+def error_parameters(owner: str, rms_km: float, drift: float | None) -> list[Parameter]:
+    """The five offsets share the rms distance `rms_km` equally."""
+    sigmas = {key: rms_km / np.sqrt(len(_OFFSETS) * square) for key, square in _OFFSETS.items()}
+    offsets = [with_prior(f"{owner}.{key}", "km", 0.0, one, owner) for key, one in sigmas.items()]
     return [*offsets, with_prior(f"{owner}.drift", DRIFT_UNIT, 0.0, drift, owner)]
 
 
