@@ -29,7 +29,7 @@ def flyby_table(example: str, solution: multiarc.Solution, of_titan: bool) -> st
         pair for arc in solution.summary["arcs"].values() for pair in arc["encounters"].items()
     ]
     with open_ephemerides([solution.folder / "ephemeris.bsp"]) as ephemeris:
-        for name, found in passes:
+        for name, found in sorted(passes, key=lambda pair: pair[1]["tdb"]):
             body, time = found["body"], found["tdb"]
             if (body == "titan") == of_titan:
                 at = np.array([parse_time(f"{time} TDB")])

@@ -43,6 +43,12 @@ def with_event_arcs(context: BuildContext) -> list[ArcPlan]:
         untaken = [event for event in events if event.name not in taken]
         plans += event_arcs(run, trajectory, untaken, plans, names)
         known |= {event.name for event in events}
+        passed = {flyby.name for plan in plans for flyby in plan.passed}
+        missed = [e.name for e in untaken if e.kind == "flyby" and e.name not in passed]
+        if missed and run.events and run.events.flyby:
+            context.notes.append(
+                f"Impulses or joins leave too few samples for an arc around {some_of(missed)}."
+            )
     known |= {*(plan.name for plan in plans), *read_catalog(run, context.files)}
     if unknown := [name for name in run.arcs if name not in known]:
         raise InputError(f"arcs: {some_of(unknown)} names no event, so its start must be a date")

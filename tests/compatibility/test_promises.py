@@ -32,6 +32,7 @@ FLAGS = {
     "covariance": f"run --data {CLUSTER} --resume",
     "demo": f"{CLUSTER} --resume --strict",
     "simulate": f"run --data {CLUSTER}",
+    "events": "run --data --out --set",
     "check": "run --data --set --covariance",
     "refit": f"folder --data {CLUSTER} --drop --add --jackknife --strict",
     "report": "folder",

@@ -127,7 +127,7 @@ def test_the_whole_trajectory_is_cut_at_its_impulses_and_joins(files, solve_text
     summary = solve_text(JUPITER, ARCS, workers=0).summary
     assert [check["name"] for check in summary["checks"] if not check["passed"]] == ["single_arc"]
     assert summary["data"]["flown"] == {"used": len(TIMES), "unused": {}}
-    assert len(summary["arcs"]) == 6
+    assert len(summary["arcs"]) == 7
     passed = summary["arcs"]["europa-2000-01-02"]["closest_approach"]
     assert passed["altitude_km"] == pytest.approx(140, abs=1e-3)
     assert summary["parameters"]["europa.gm"]["value"] == pytest.approx(MOON_GM, abs=1e-4)
