@@ -15,7 +15,7 @@ from multiarc.jobs.request import Request
 GM, MOON_GM, MOON_A, DAY = 1.26686e8, 3200.0, 671000.0, 86400.0
 RATE = np.sqrt((GM + MOON_GM) / MOON_A**3)
 SHARE = MOON_GM / (GM + MOON_GM)
-FLYBY_S, BURN_S, JOIN_S, END_S = 100_000.0, 400_500.0, 600_300.0, 10 * DAY
+FLYBY_S, BURN_S, JOIN_S, END_S = 100_000.0, 400_000.0, 600_300.0, 10 * DAY
 BURN, STEP = np.array([0, 0, 0, 3e-5, -4e-5, 0]), np.array([0, 0, 0.2, 0, 0, 0])
 TIMES = np.arange(0, END_S, 1800)
 JUPITER = f"""

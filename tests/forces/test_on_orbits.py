@@ -79,6 +79,19 @@ def test_the_tide_in_the_planet_raises_the_orbit_as_in_murray_and_dermott():
     assert rates(IN_PLANET)[0] == pytest.approx(expected, rel=5e-3, abs=0)
 
 
+def test_it_raises_the_eccentricity_as_hut_says():
+    spin = np.radians(800) / 86400
+    lag = 1 / (2 * (spin - MOTION))
+    size = 27 * 0.39 * lag * MOTION**2 * MOON_GM / GM * (RADIUS / A) ** 5
+    expected = size * E * (11 / 18 * spin / MOTION - 1)
+    # The effect is small, so Q is 1, and that of the elastic bulge is taken out.
+    lagging, elastic = (
+        rates(IN_PLANET | {"bodies.moon.planet_q": 1}),
+        rates({"bodies.planet.k2": 0.39}),
+    )
+    assert lagging[1] - elastic[1] == pytest.approx(expected, rel=0.01, abs=0)
+
+
 def test_the_tide_in_a_moon_damps_and_turns_its_orbit_as_peale_says():
     size = 21 / 2 * MOTION * GM / MOON_GM * (MOON_RADIUS / A) ** 5
     a_rate, e_rate, turning = rates(IN_MOON)
