@@ -23,7 +23,7 @@ from multiarc.estimation.jackknife import Jackknife
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.solver.arc import Arc, Moons
-from multiarc.solver.iteration import Point
+from multiarc.solver.point import Point
 from multiarc.solver.problem import Problem
 from multiarc.solver.task_graphs import Ephemeris, TaskGraphs
 from multiarc.store.groups import Group

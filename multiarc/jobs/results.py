@@ -19,7 +19,8 @@ from multiarc.solver import arc_group, estimates
 from multiarc.solver.arc import Arc, Moons
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import call
-from multiarc.solver.iteration import Outcome, Point
+from multiarc.solver.iteration import Outcome
+from multiarc.solver.point import Point
 from multiarc.solver.problem import Problem
 from multiarc.solver.summaries import local_summary, residual_summary
 from multiarc.solver.task_graphs import Ephemeris, TaskGraphs

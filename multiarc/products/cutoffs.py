@@ -22,7 +22,7 @@ from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import DataCutoff
 from multiarc.solver.estimates import described, moved
-from multiarc.solver.iteration import Point, solved_point
+from multiarc.solver.point import Point, solved_point
 from multiarc.solver.summaries import local_summary
 from multiarc.solver.uncertainty import Uncertainty, uncertainty_at
 from multiarc.store.result import StoredResult

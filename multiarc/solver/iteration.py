@@ -1,58 +1,26 @@
 """Damped Gauss-Newton iteration, with re-weighting. docs/estimator.md states its rules."""
 
-import itertools
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from multiarc.arrays import Floats
 from multiarc.errors import InputError, MultiarcError, PropagationError, as_bad_input, some_of
-from multiarc.estimation.damping import marquardt_step
-from multiarc.estimation.factor import Factor, Step, merge, solve
 from multiarc.estimation.parameters import Values
 from multiarc.progress import Iteration
 from multiarc.solver.block import GlobalValues
+from multiarc.solver.point import Move, Point, shorter_moves, solved_point
 from multiarc.solver.pooled_noise import pooled_correlations
-from multiarc.solver.problem import Problem
-from multiarc.solver.task_graphs import Evaluation, Reduction, TaskGraphs
+from multiarc.solver.task_graphs import TaskGraphs
 
 # A rise of the cost by less than this is within its numerical noise, and means nothing.
 _COST_SLACK = 1.0
 _LEAST_SHARE = 1 / 64
-_DAMPED_LENGTHS = (1 / 4, 1 / 16)
-# Halving keeps this much of the predicted gain, so a damped step must keep more.
-_GAIN_OF_HALF = 3 / 4
 _MOST_DETOURS = 2
 _WEIGHTS_SETTLED, _ROUGHLY_SETTLED = 0.02, 0.5
 _MOST_SWEEPS = 15
 _MOST_ROUNDS = 8
 _MOST_HOLDS = 4
-
-
-@dataclass(frozen=True)
-class Point:
-    """An evaluation under one weighting, and the Gauss-Newton step from it."""
-
-    evaluation: Evaluation
-    reduction: Reduction
-    factor: Factor
-    step: Step
-    cost: float
-    rows: int
-
-    @property
-    def step_length(self) -> float:
-        return max(self.step.length, self.reduction.totals.longest_local_step)
-
-    @property
-    def predicted_cost(self) -> float:
-        return float(self.factor.rows[-1, -1] ** 2)
-
-    @property
-    def weighted_rms(self) -> float:
-        return math.sqrt(self.cost / max(self.rows, 1))
 
 
 @dataclass(frozen=True)
@@ -63,15 +31,6 @@ class Outcome:
     history: list[Iteration]
     stopped_because: str | None = None
     weights_settled: bool = True
-
-
-@dataclass(frozen=True)
-class _Move:
-    """A `share` of this change of the globals, and of the locals' change that goes with it."""
-
-    change: Floats
-    share: float = 1.0
-    action: str = "step"
 
 
 class _Stopped(Exception):
@@ -158,8 +117,8 @@ class _Steps:
 
     def better_point(self, point: Point) -> tuple[Point, bool]:
         """The next point with no higher cost, and whether the linear model foresaw that cost."""
-        shorter, origin, detours = _shorter_moves(point), point, 0
-        move = _Move(point.step.change)
+        shorter, origin, detours = shorter_moves(point), point, 0
+        move = Move(point.step.change)
         while True:
             self.progress.stage(f"Iteration {len(self.history) + 1}", len(self.problem.arcs))
             self.graphs.delete_all_but(*((p.evaluation, p.reduction) for p in (point, origin)))
@@ -173,7 +132,7 @@ class _Steps:
             # In a narrow, curved valley a long step lands on the side, and the next comes down.
             promising = trial and trial.predicted_cost < point.cost and detours < _MOST_DETOURS
             if trial and promising and (not detours or trial.cost < origin.cost):
-                move, origin, detours = _Move(trial.step.change), trial, detours + 1
+                move, origin, detours = Move(trial.step.change), trial, detours + 1
             else:
                 move, origin, detours = next(shorter), point, 0
             self.record(trial, f"{failure}, {move.action}")
@@ -221,7 +180,7 @@ class _Steps:
         self.history.append(record)
         self.progress.iteration(record)
 
-    def _stepped(self, point: Point, move: _Move) -> Point:
+    def _stepped(self, point: Point, move: Move) -> Point:
         problem = self.problem
         of_globals = move.share * move.change[len(problem.exposed) :]
         values = problem.globals.stepped(point.evaluation.values, of_globals)
@@ -232,24 +191,3 @@ class _Steps:
         except InputError as error:
             # The last point was determined, so the step is at fault, and not the input.
             raise PropagationError(str(error)) from None
-
-
-def _shorter_moves(point: Point) -> Iterator[_Move]:
-    """What to try when the full step fails. Damping cannot shorten an arc's own step."""
-    if point.step.length > point.reduction.totals.longest_local_step:
-        for length in _DAMPED_LENGTHS:
-            change, gain = marquardt_step(point.factor, length)
-            if gain > _GAIN_OF_HALF:
-                yield _Move(change, action="step damped")
-    for halvings in itertools.count(1):
-        yield _Move(point.step.change, 0.5**halvings, "step halved")
-
-
-def solved_point(problem: Problem, evaluation: Evaluation, reduction: Reduction) -> Point:
-    """Add the global priors to the merged blocks, and solve."""
-    prior = problem.globals.prior_factor(evaluation.values, len(problem.exposed))
-    totals = reduction.totals
-    factor = merge([totals.factor, prior])
-    step = solve(factor, (*problem.exposed, *problem.globals.solved))
-    cost = totals.cost + float(np.sum(prior.rows[:, -1] ** 2))
-    return Point(evaluation, reduction, factor, step, cost, totals.rows + len(prior.rows))

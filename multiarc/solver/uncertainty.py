@@ -12,7 +12,7 @@ from multiarc.execution.threads import one_thread
 from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import call
-from multiarc.solver.iteration import Point
+from multiarc.solver.point import Point
 from multiarc.solver.problem import Problem
 from multiarc.solver.task_graphs import TaskGraphs
 
