@@ -72,7 +72,7 @@ def plan_arcs(run: Run, files: InputFiles) -> list[ArcPlan]:
         # Until it is named, another body's flyby leaves its name free for an arc of the user's.
         named = chosen | excluded
         catalog = {n: f for n, f in catalog.items() if f.body == run.flybys.body or n in named}
-        names = [name for name in catalog if name in chosen - excluded]
+        names = [name for name in catalog if name in chosen and name not in excluded]
     # A table for a flyby only overrides it, so that leaving the flyby out needs no other edit.
     for name, table in run.arcs.items():
         of_event = run.events and not is_date(table.start or run.defaults.start or "")

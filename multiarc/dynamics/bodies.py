@@ -77,6 +77,10 @@ class Body:
     def coefficient(self, term: Term) -> str:
         return f"{self.name}.{term.key}"
 
+    def to_unnormalized(self, term: Term) -> float:
+        """What the coefficient's parameter is multiplied by to be unnormalised."""
+        return math.exp(log_normalization(term.degree, term.order)) if self.normalized else 1.0
+
 
 def state_names(owner: str) -> tuple[str, ...]:
     return tuple(f"{owner}.{axis}" for axis in STATE_AXES)

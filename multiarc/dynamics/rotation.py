@@ -58,13 +58,11 @@ class Rotation:
 
     def pole_partials(self, values: Values, et: Floats) -> Floats:
         """Partials (n, parameters, 3) of the pole by those of `pole_names`."""
-        axes, result = self._axes(values, et, spinning=False), np.zeros((len(et), 4, 3))
-        result[:, 0, 0], result[:, 0, 1], result[:, 1] = -axes[:, 2, 1], axes[:, 2, 0], axes[:, 1]
-        result[:, 2:] = result[:, :2] * ((et - self.epoch) / CENTURY_S)[:, None, None]
-        if self.terms:
-            places = [self.names.index(name) for name in self.pole_names]
-            result = self._shares(et, rate=False)[:, places, :2] @ result[:, :2]
-        return _DEGREE * result
+        axes, by_angle = self._axes(values, et, spinning=False), np.zeros((len(et), 2, 3))
+        by_angle[:, 0, 0], by_angle[:, 0, 1] = -axes[:, 2, 1], axes[:, 2, 0]
+        by_angle[:, 1] = axes[:, 1]
+        places = [self.names.index(name) for name in self.pole_names]
+        return _DEGREE * (self._shares(et, rate=False)[:, places, :2] @ by_angle)
 
     def turns(self, values: Values, et: Floats) -> Floats:
         """J2000 rotation vectors (n, parameters, 3), in radians per unit of each parameter."""

@@ -5,7 +5,6 @@ The moon turns steadily, once in each orbit, about its orbit's pole. Its periaps
 """
 
 import functools
-import math
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from multiarc.arrays import Floats
 from multiarc.context.features import ForceFeature
 from multiarc.context.key_types import Section
 from multiarc.context.setups import MoonsSetup
-from multiarc.dynamics.bodies import Body, Term, log_normalization
+from multiarc.dynamics.bodies import Body, Term
 from multiarc.dynamics.moons.orbit_force import Orbit, OrbitForce
 from multiarc.estimation.parameters import Values
 
@@ -22,9 +21,7 @@ _TERMS = (Term("j", 2, 0), Term("c", 2, 2))
 
 def figure_pull(planet: Body, moon: Body, orbit: Orbit, et: Floats, values: Values) -> Floats:
     j2, c22 = (
-        values.get(moon.coefficient(term), 0.0)
-        * (math.exp(log_normalization(2, term.order)) if moon.normalized else 1.0)
-        for term in _TERMS
+        values.get(moon.coefficient(term), 0.0) * moon.to_unnormalized(term) for term in _TERMS
     )
     size, angle = -values[planet.gm] * (moon.radius_km / orbit.distance**2) ** 2, 2 * orbit.lead
     outward = size * (1.5 * j2 + 9 * c22 * np.cos(angle))

@@ -24,8 +24,8 @@ from multiarc.dynamics.rotation import Rotation
 from multiarc.errors import InputError, located
 from multiarc.estimation.parameters import Parameter, Values
 
-# The sum over an annulus aims at an error of exp(-_DIGITS), with at most so many points each way.
-_DIGITS, _MOST_ACROSS, _MOST_AROUND = 16.0, 32, 512
+# The sum over an annulus aims at an error of exp(-_E_FOLDINGS), with limits on its points.
+_E_FOLDINGS, _MOST_ACROSS, _MOST_AROUND = 16.0, 32, 512
 # Row n holds the n Gauss-Legendre nodes, or their weights.
 _NODES, _WEIGHTS = np.zeros((2, _MOST_ACROSS + 1, _MOST_ACROSS))
 for _count in range(1, _MOST_ACROSS + 1):
@@ -88,9 +88,9 @@ def _attract(
         axial = max(math.sqrt(out[0] ** 2 + out[1] ** 2 + out[2] ** 2), 1e-6 * outer)
         # Both rules converge geometrically, and the faster the farther the point is.
         gap = math.hypot(max(inner - axial, axial - outer, 1e-6 * half), height)
-        across = min(int(_DIGITS / (2 * math.asinh(gap / half))) + 1, _MOST_ACROSS)
+        across = min(int(_E_FOLDINGS / (2 * math.asinh(gap / half))) + 1, _MOST_ACROSS)
         decay = 2 * math.asinh(gap / (2 * math.sqrt(axial * outer)))
-        around = min(int(_DIGITS / (2 * decay)) + 2, _MOST_AROUND)
+        around = min(int(_E_FOLDINGS / (2 * decay)) + 2, _MOST_AROUND)
         outward = upward = by_out = by_up = mixed = 0.0
         for step in range(around):
             cosine = math.cos(math.pi * (step + 0.5) / around)

@@ -77,20 +77,20 @@ class _Steps:
 
     def first_point(self) -> Point:
         """Arcs that cannot be propagated are held back, while the others mend the moons' orbits."""
-        values: Values | None = self.problem.globals.start
-        failures: list[PropagationError] = []
-        while values is not None:
+        values: Values = self.problem.globals.start
+        while True:
             try:
                 return self._point_at(values)
             except PropagationError as error:
-                failures.append(error)
-            values = self._mended(values, failures[-1]._failed_arcs)
-        raise as_bad_input("with the starting values", failures[-1]) from None
+                mended = self._mended(values, error._failed_arcs)
+                if mended is None:
+                    raise as_bad_input("with the starting values", error) from None
+            values = mended
 
     def _point_at(self, values: Values) -> Point:
         """With the arcs' own starting values."""
         self.progress.stage(f"Iteration {len(self.history) + 1}", len(self.problem.arcs))
-        if values is self.problem.globals.start:
+        if not self.history:
             values = {**values, **self.graphs.start_values(values)}
         shared = GlobalValues(values, self.problem.system_columns)
         return solved_point(self.problem, *self.graphs.evaluate(shared, None))
@@ -98,10 +98,11 @@ class _Steps:
     def _mended(self, values: Values, held: Collection[str]) -> Values | None:
         """The values after a step without the `held` arcs, if the others can give one."""
         problem, rounds = self.problem, min(_MOST_HOLDS, self.problem.estimator.max_iterations - 1)
-        can_move = not problem.covariance_only and {*problem.system_columns} & {
-            *problem.globals.solved
-        }
-        if not (can_move and 0 < len(held) < len(problem.arcs) and len(self.history) < rounds):
+        if problem.covariance_only or set(problem.system_columns).isdisjoint(
+            problem.globals.solved
+        ):
+            return None
+        if not 0 < len(held) < len(problem.arcs) or len(self.history) >= rounds:
             return None
         try:
             others = _Steps(self.graphs.without(held), self.history)

@@ -91,9 +91,10 @@ def test_the_field_is_smooth_over_the_pole():
     assert_close(at, beside, 4e-9)
 
 
-def test_a_synchronous_moon_needs_no_table_of_angles():
+@pytest.mark.parametrize("east", [0, 20])
+def test_a_synchronous_moon_needs_no_table_of_angles(east):
     """Its long axis points at the empty focus of its orbit."""
-    field = {"synchronous": True, "gravity_longitude": "0 deg", "gravity": {"c22": 1e-5}}
+    field = {"synchronous": True, "gravity_longitude": f"{east} deg", "gravity": {"c22": 1e-5}}
     model = Model(
         FLYBY, {"remove": ["bodies.titan.gravity", "bodies.titan.rotation"], "bodies.titan": field}
     )
@@ -102,6 +103,7 @@ def test_a_synchronous_moon_needs_no_table_of_angles():
     eccentricity = np.cross(state[3:], normal) / gm - spiceypy.vhat(state[:3])
     focus = -2 * spiceypy.oscltx(state, 0, gm)[9] * eccentricity
     axes, place = spiceypy.twovec(focus - state[:3], 1, normal, 3), np.array([3000.0, 1000, -1500])
+    axes = spiceypy.rotmat(axes, np.radians(east), 3)
     (x, y, _), r = axes @ place, np.linalg.norm(place)
     gradient = (2 * np.array([x, -y, 0]) - 5 * (x * x - y * y) * (axes @ place) / r**2) / r**5
     expected = 3e-5 * model.values["titan.gm"] * 2575**2 * gradient @ axes

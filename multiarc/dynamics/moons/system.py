@@ -5,7 +5,6 @@ be integrated one stretch after another, which is cheap. The partials across eac
 independent of the others, and are chained afterwards by matrix products.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.astro.table import Grid, Table
-from multiarc.dynamics.bodies import Body, log_normalization, state_names
+from multiarc.dynamics.bodies import Body, state_names
 from multiarc.dynamics.moons import steps
 from multiarc.dynamics.moons.perturbations import MoonForce, PowerLaws
 from multiarc.estimation.parameters import Values
@@ -97,8 +96,7 @@ class System:
         return {
             term.degree: (
                 planet.coefficient(term),
-                planet.radius_km**term.degree
-                * (math.exp(log_normalization(term.degree, 0)) if planet.normalized else 1.0),
+                planet.radius_km**term.degree * planet.to_unnormalized(term),
             )
             for term in planet.terms
             if term.kind == "j" and term.degree <= HIGHEST_ZONAL

@@ -15,6 +15,7 @@ from multiarc.astro.table import POINTS, Table, combine, stencil
 from multiarc.compiled import In1, In2, InIndex, Kernel, Out2
 from multiarc.dynamics.moons.equations import accelerate
 from multiarc.dynamics.moons.system import System
+from multiarc.dynamics.spacecraft.mesh import approach_rate, cross_panel
 from multiarc.estimation.parameters import Values
 
 _NODES, _ROUNDS = 4, 4
@@ -23,10 +24,8 @@ _FINENESS = 0.3
 _SHORTEST_S = 0.1
 # Gauss-Legendre nodes and then the end, and the integrals of the nodes' polynomials up to each.
 _FRACTIONS = np.append((legendre.leggauss(_NODES)[0] + 1) / 2, 1.0)
-_ORDERS, _TO_POWERS = (
-    np.arange(1, _NODES + 1),
-    np.linalg.inv(np.vander(_FRACTIONS[:-1], None, True)),
-)
+_ORDERS = np.arange(1, _NODES + 1)
+_TO_POWERS = np.linalg.inv(np.vander(_FRACTIONS[:-1], increasing=True))
 _ONCE = _FRACTIONS[:, None] ** _ORDERS / _ORDERS @ _TO_POWERS
 _TWICE = _FRACTIONS[:, None] ** (_ORDERS + 1) / (_ORDERS * (_ORDERS + 1)) @ _TO_POWERS
 
@@ -53,12 +52,12 @@ class Coasting:
         That is the velocity that a moon would add if it were 1 km off, or that the planet would
         with a quadrupole of size 1, in order of magnitude.
         """
-        system, table = self.system, self.positions
+        system, table, gm = self.system, self.positions, self.system.gm(self.values)
         result, exposure = states.copy(), np.zeros((len(states), system.members))
         _coast(
             table.nodes, table.values.reshape(len(table.nodes), -1),
             *table.grid.split(self.origin), table.grid.step,
-            np.insert(system.gm(self.values), 1, 0.0), system.planet_follows,
+            gm, np.insert(gm, 1, 0.0), system.planet_follows,
             system.bodies[0].radius_km, system.zonals(self.values),
             system.poles(self.values, self.origin + starts), starts, stops, result, exposure,
         )  # fmt: skip
@@ -72,6 +71,7 @@ def _coast(
     origin_node: int,
     origin_rest: float,
     step: float,
+    body_gm: In1,
     gm: In1,
     planet_follows: bool,
     planet_radius: float,
@@ -92,14 +92,7 @@ def _coast(
             row = stencil(nodes, origin_node, (origin_rest + time) / step, weights)
             combine(bodies, row, weights[0], here)
             combine(bodies, row, weights[1], rate)
-            pace = 0.1 / step
-            for body in range(members):
-                square = speed = 0.0
-                for i in range(3):
-                    square += (state[i] - here[3 * body + i]) ** 2
-                    speed += (state[3 + i] - rate[3 * body + i] / step) ** 2
-                speed += gm[body + 1 if body else 0] / math.sqrt(square)
-                pace = max(pace, math.sqrt(speed / square))
+            pace = approach_rate(state, here, rate, step, body_gm, members)
             remaining = stops[n] - time
             shares = np.ceil(abs(remaining) * min(pace / _FINENESS, 1 / _SHORTEST_S))
             h = remaining / shares
@@ -126,11 +119,5 @@ def _coast(
                     square += (at[1, own, i] - at[1, 1, i]) ** 2
                 share = 1 / math.sqrt(square) if body else planet_radius**2 / square
                 exposure[n, body] += abs(h) * gm[own] / square * share
-            for i in range(3):
-                gain = bend = 0.0
-                for j in range(_NODES):
-                    gain += _ONCE[_NODES, j] * pulls[j, 0, i]
-                    bend += _TWICE[_NODES, j] * pulls[j, 0, i]
-                state[i] += h * (state[3 + i] + h * bend)
-                state[3 + i] += h * gain
+            cross_panel(state, h, _ONCE[_NODES], _TWICE[_NODES], pulls.reshape(_NODES, 3))
             time = time + h if shares > 1 else stops[n]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from multiarc.astro.table import POINTS, combine, stencil
-from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out3
+from multiarc.compiled import In1, In2, InIndex, Kernel, Out1, Out3, helper
 from multiarc.dynamics.spacecraft.collocation import NODES
 
 _GUESS_ROUNDS = 4
@@ -44,15 +44,7 @@ def lay_panels(
         row = stencil(nodes, origin_node, offset, weights)
         combine(bodies, row, weights[0], here)
         combine(bodies, row, weights[1], rate)
-        # The bodies' own orbits set the longest panel.
-        pace = 0.1 / step
-        for body in range(members):
-            distance = speed = 0.0
-            for i in range(3):
-                distance += (state[i] - here[3 * body + i]) ** 2
-                speed += (state[3 + i] - rate[3 * body + i] / step) ** 2
-            if gm[body] > 0:
-                pace = max(pace, math.sqrt((speed + gm[body] / math.sqrt(distance)) / distance))
+        pace = approach_rate(state, here, rate, step, gm, members)
         # Equal shares of the way to the next stop leave no sliver before it.
         remaining = stops[stop + 1] - time
         shares = np.ceil(abs(remaining) * pace / fineness)
@@ -81,13 +73,37 @@ def lay_panels(
                     strength = gm[body] / (square * math.sqrt(square))
                     for i in range(3):
                         guess[node, i] += strength * (at[node, 3 * body + i] - position[i])
-        for i in range(3):
-            gain = bend = 0.0
-            for j in range(NODES):
-                gain += once[NODES, j] * guess[j, i]
-                bend += twice[NODES, j] * guess[j, i]
-            state[i] += h * (state[3 + i] + h * bend)
-            state[3 + i] += h * gain
+        cross_panel(state, h, once[NODES], twice[NODES], guess)
         if stop == len(stops) - 1:
             return panel + 1
     return len(accelerations)
+
+
+@helper
+def approach_rate(state: In1, here: In1, rate: In1, step: float, gm: In1, members: int) -> float:
+    """One over the shortest time in which the distance from a body can change by its own size.
+
+    `here` and `rate` are the bodies' positions, and their change in one `step`.
+    """
+    # The bodies' own orbits set the longest panel.
+    pace = 0.1 / step
+    for body in range(members):
+        distance = speed = 0.0
+        for i in range(3):
+            distance += (state[i] - here[3 * body + i]) ** 2
+            speed += (state[3 + i] - rate[3 * body + i] / step) ** 2
+        if gm[body] > 0:
+            pace = max(pace, math.sqrt((speed + gm[body] / math.sqrt(distance)) / distance))
+    return pace
+
+
+@helper
+def cross_panel(state: Out1, length: float, once: In1, twice: In1, accelerations: In2) -> None:
+    """Move `state` to the panel's end, with the weights that integrate its nodes once and twice."""
+    for i in range(3):
+        gain = bend = 0.0
+        for j in range(len(once)):
+            gain += once[j] * accelerations[j, i]
+            bend += twice[j] * accelerations[j, i]
+        state[i] += length * (state[3 + i] + length * bend)
+        state[3 + i] += length * gain

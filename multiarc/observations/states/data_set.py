@@ -99,29 +99,30 @@ def _samples(
     context: BuildContext, label: str, section: DataSection, whole: bool = False
 ) -> list[StateSamples]:
     """One for each target. A spacecraft's SPK is sampled in its arcs, or as a `whole`."""
+    read = context.once(_samples_read)
+    if label in read:
+        return read[label]
     if section.format == "simulated" and section.files:
         raise InputError("simulated data have no files")
     if section.velocity_sigma and section.type != "state":
         raise InputError('velocity_sigma needs type = "state"')
     if format_of(section) in ("spk", "simulated"):
-        found = list(_sampled(context, section, whole or bool(context.run.events)))
+        found = list(_sampled(context, section, whole))
     else:
-        read = context.once(_files_read)
-        if label not in read:
-            counts = context.counts.setdefault(label, RecordCounts())
-            read[label] = list(read_samples(section, context.names, context.files, counts))
-        found = read[label]
+        counts = context.counts.setdefault(label, RecordCounts())
+        found = list(read_samples(section, context.names, context.files, counts))
     for target in section.target:
         if found and context.names.target(target) not in {samples.target for samples in found}:
             raise InputError(f"the files hold no record of {target}")
     for samples in found:
         if samples.target == samples.center:
             raise InputError(f"{samples.target} is both the target and the centre")
+    read[label] = found
     return found
 
 
-def _files_read(context: BuildContext) -> dict[str, list[StateSamples]]:
-    """By label, so that finding events does not read them twice."""
+def _samples_read(context: BuildContext) -> dict[str, list[StateSamples]]:
+    """By label, so that the search for events and the fit read a table only once."""
     return {}
 
 
@@ -208,7 +209,7 @@ def _sampled(context: BuildContext, section: DataSection, whole: bool) -> Iterat
         for target in dict.fromkeys(map(names.target, section.target)):
             if target in context.run.spacecraft:
                 arcs = [plan.span for plan in context.plans if target in plan.crafts]
-                if whole and section.format != "simulated":
+                if whole:
                     arcs = kernels.coverage(names.ids[target])
                 spans = [(max(start, span[0]), min(stop, span[1])) for start, stop in arcs]
             elif math.isinf(span[1] - span[0]):

@@ -7,7 +7,7 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.astro.frames import to_rtn
 from multiarc.astro.units import CENTURY_S
-from multiarc.dynamics.bodies import Body, Term, log_normalization
+from multiarc.dynamics.bodies import Body, Term
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.parameters import Parameter, Values, with_prior
 from multiarc.measurements.model import Prediction
@@ -61,8 +61,7 @@ class PositionWithOrbitErrors(RelativeState):
         longitude = np.arctan2(radial @ axes[0, 1], radial @ axes[0, 0])[:, None]
         distance, speed = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).mean(axis=0)
         # The planet's J2 turns the periapsis forward, and the node back as fast.
-        j2 = values.get(planet.coefficient(_J2), 0.0)
-        j2 *= np.exp(log_normalization(2, 0)) if planet.normalized else 1.0
+        j2 = values.get(planet.coefficient(_J2), 0.0) * planet.to_unnormalized(_J2)
         turned = 1.5 * j2 * (planet.radius_km / distance) ** 2 * speed / distance * elapsed
         anomaly, from_node, later = longitude - turned, longitude + turned, states[:, 3:] / speed
         shapes = [
