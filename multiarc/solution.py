@@ -112,7 +112,7 @@ class Solution:
 
     def arc(self, name: str) -> xr.Dataset:
         """Everything stored for one arc: residuals, partials, factor, states and STMs."""
-        dataset = _labelled(self._stored.group(self._path(name)))
+        dataset = _labelled(self._stored.arc(self._known(name)))
         dataset.coords["parameter"] = dataset.attrs["parameters"]
         for name, root in (("value_sigma", "covariance_root"), ("consider_sigma", "consider_root")):
             if root in dataset:

@@ -1,8 +1,8 @@
 """What a product must provide, and the solution that it is handed.
 
-A product plans its requests while the problem is built. At the solution, `of_arc` and `of_system`
-run as tasks, and `finish` runs in the driver. Its tables, figures and findings use only what is
-stored.
+A product plans its requests while the problem is built. At the solution, `of_arc`, `of_system`
+and `of_globals` run as tasks, and `finish` runs in the driver. Its tables, figures and findings use
+only what is stored.
 """
 
 import functools
@@ -42,6 +42,8 @@ class SolvedArc:
     geometry: Geometry
     values: Values
     errors: Errors
+    # See `Uncertainty.has_common_sources`.
+    has_common_sources: bool
     # The arc as it is stored.
     group: Group
     true_moons: Ephemeris | None
@@ -85,8 +87,9 @@ class Results:
     summary: Summary
     groups: dict[str, Group]
     folder: Path
-    # What each product's `of_system` and `of_arc` gave, and each tie's `finish`.
+    # What each product's tasks gave, and each tie's `finish`.
     of_system: Mapping[str, Any]
+    of_globals: Mapping[str, Any]
     of_arcs: Mapping[str, Mapping[str, Any]]
     of_ties: Mapping[str, Any]
     products: Sequence["Product"]
@@ -169,6 +172,9 @@ class Product(Feature):
 
     def of_system(self, request: Any, solved: SolvedSystem) -> Any:
         """Only if there is a request for the run as a whole."""
+
+    def of_globals(self, known: ParameterSet, stored: Group) -> Any:
+        """For costly work on the global parameters, as they are stored."""
 
     def finish(self, request: Any, results: Results) -> None:
         """Write its entry in the summary, any warnings, and any group of the store."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from multiarc.arrays import Floats, HoldsArrays, Ints
-from multiarc.estimation.factor import Factor, require_determined, triangularize
+from multiarc.estimation.factor import Factor, require_determined, trapezoid
 from multiarc.estimation.weights import RowGroup, Weights
 from multiarc.estimation.whitening import Whitener
 
@@ -67,9 +67,9 @@ class ArcFactor(HoldsArrays):
 def factorize(arc: LinearArc, weights: Weights) -> ArcFactor:
     weighted = Whitener(arc.groups, weights).whitened(arc.rows)
     energy = np.einsum("ij,ij->j", weighted, weighted)
-    upper = triangularize(weighted)
-    count = len(arc.local_names)
+    upper, count = trapezoid(weighted), len(arc.local_names)
+    if len(upper) < count:
+        upper = np.pad(upper, ((0, count - len(upper)), (0, 0)))
     require_determined(upper[:count, :count], energy[:count], arc.local_names)
-    # Rows beyond the number of observations are zero, and would only slow the merge.
-    shared = upper[count : max(count, len(weighted)), count:]
-    return ArcFactor(upper[:count], Factor(arc.global_columns, shared, energy[count:-1]))
+    shared = Factor(arc.global_columns, upper[count:, count:], energy[count:-1])
+    return ArcFactor(upper[:count], shared)

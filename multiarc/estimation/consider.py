@@ -35,14 +35,16 @@ class Errors(HoldsArrays):
         )
 
     def rows(self, places: Sequence[int]) -> "Errors":
-        return self.mapped(np.eye(len(self.formal))[list(places)])
+        chosen = list(places)
+        return Errors(self.formal[chosen], None if self.consider is None else self.consider[chosen])
 
     def roots(self) -> dict[str, Floats]:
         """By the prefix that the outputs put before "sigma" or "covariance"."""
         return {"": self.formal} | ({} if self.consider is None else {"consider_": self.consider})
 
     def sigmas(self) -> dict[str, Floats]:
-        return {f"{key}sigma": np.linalg.norm(root, axis=-1) for key, root in self.roots().items()}
+        roots = self.roots().items()
+        return {f"{key}sigma": np.sqrt(np.vecdot(root, root)) for key, root in roots}
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def global_sensitivity(arc: LinearArc, weights: Weights, step: Step) -> Floats:
     weighted = whitener.whitened(arc.rows)
     basis, _ = np.linalg.qr(weighted[:, :count])
     # Over all arcs these columns are orthonormal, so no condition number is squared.
-    whitened = weighted[:, count:-1] @ step.covariance_root[arc.global_columns]
+    whitened = step.errors_of(weighted[:, count:-1], arc.global_columns)
     whitened -= basis @ (basis.T @ whitened)
     return step.covariance_root @ (whitened.T @ whitener.whitened(arc.considered))
 
@@ -86,8 +88,9 @@ def global_sensitivity(arc: LinearArc, weights: Weights, step: Step) -> Floats:
 def covariance_root(priors: Sequence[Prior], names: Sequence[str]) -> Floats:
     """L with L @ L.T the covariance that these priors give the parameters `names`."""
     order = [name for prior in priors for name in prior.names]
+    row_of = {name: row for row, name in enumerate(order)}
     root = block_diag(np.zeros((0, 0)), *(prior.covariance_root() for prior in priors))
-    return root[[order.index(name) for name in names]]
+    return root[[row_of[name] for name in names]]
 
 
 def summed_sensitivities(
@@ -148,7 +151,9 @@ def _errors(
     formal: Floats, shifts: Floats, elsewhere: Floats, sensitivities: Sensitivities
 ) -> Errors:
     """Only `shifts` has rows for the considered parameters themselves."""
+    if not sensitivities.count:
+        return Errors(formal, None)
     formal, elsewhere = (
         np.pad(root, ((0, len(shifts) - len(root)), (0, 0))) for root in (formal, elsewhere)
     )
-    return Errors(formal, np.hstack([formal, shifts, elsewhere]) if sensitivities.count else None)
+    return Errors(formal, np.hstack([formal, shifts, elsewhere]))

@@ -1,12 +1,16 @@
-"""The global solution without each arc in turn, from the arcs' factors."""
+"""The global solution without each arc in turn, from the arcs' factors.
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+Most arcs are simply subtracted from the whole solution. Where that would leave little but rounding
+error, or where a tie depends on the arc, the others are merged and solved again.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from multiarc.arrays import Floats
+from multiarc.arrays import Floats, Ints
 from multiarc.errors import InputError
 from multiarc.estimation.factor import Factor, Step, merge, solve
 
@@ -15,6 +19,8 @@ FEWEST_ARCS = 5
 # An arc tests the others in a direction only if their prediction is at least this uncertain there,
 # in the arc's own sigmas. Otherwise its misfit is its own, and moves no global parameter.
 _LEAST_REACH = 0.1
+# An arc is subtracted if what it leaves, in every direction, is this many times the rounding error.
+_LEAST_LEFT = 1e4
 
 
 @dataclass(frozen=True)
@@ -65,64 +71,125 @@ class Jackknife:
         return (pulls - pulls.mean(axis=1, keepdims=True)) * float(np.sqrt((count - 1) / count))
 
 
-def leave_each_out(
-    pieces: Sequence[Piece],
-    flybys: Collection[str],
-    prior: Factor,
-    step: Step,
-    names: Sequence[str],
-    exposed: Mapping[str, Collection[int]] | None = None,
-) -> Jackknife:
+@dataclass(frozen=True)
+class Solved:
     """`step` solves all the pieces together with the prior, for the parameters `names`.
 
     The first of those may be `exposed`: each arc's own columns, on which a tie depends. They are
     left out of the results.
     """
-    exposed, by_arc, users = exposed or {}, defaultdict(list), np.zeros(len(names))
+
+    step: Step
+    names: Sequence[str]
+    exposed: Mapping[str, Collection[int]] = field(default_factory=dict)
+
+    @property
+    def exposed_count(self) -> int:
+        return sum(map(len, self.exposed.values()))
+
+
+def leave_each_out(
+    pieces: Sequence[Piece], flybys: Collection[str], prior: Factor, solved: Solved
+) -> Jackknife:
+    """All in this process."""
+    piece_counts = Counter(arc for piece in pieces for arc in piece.arcs)
+    found: dict[str, LeftOut | str | None] = dict.fromkeys(piece_counts)
     for piece in pieces:
-        for arc in piece.arcs:
-            by_arc[arc].append(piece.factor)
-        users[piece.factor.columns] += piece.factor.column_energy > 0
-    shared = slice(sum(map(len, exposed.values())), None)
-    without, undetermined = {}, {}
-    for arc, rest in _others(list(by_arc), pieces, prior):
-        own = list(exposed.get(arc, ()))
+        if len(piece.arcs) == 1 and piece_counts[piece.arcs[0]] == 1:
+            found[piece.arcs[0]] = subtracted(piece.factor, solved.step, solved.exposed_count)
+    found |= solved_again([arc for arc, left in found.items() if not left], pieces, prior, solved)
+    return collected(found, flybys, (columns_used(piece.factor) for piece in pieces), solved)
+
+
+def subtracted(own: Factor, step: Step, exposed_count: int) -> LeftOut | None:
+    """Without one factor, by Woodbury's identity. None if rounding would spoil that."""
+    partials, target = own.rows[:, :-1], own.rows[:, -1]
+    predicted = step.errors_of(partials, own.columns)
+    # Along each direction, the factor's share of all the information.
+    shares, directions = np.linalg.eigh(predicted @ predicted.T)
+    left = 1 - shares
+    if np.any(left < _LEAST_LEFT * max(step.rounding, len(left) * np.finfo(float).eps)):
+        return None
+    misfits = directions.T @ (target - partials @ step.change[own.columns]) / np.sqrt(left)
+    widening = step.shifts_from(predicted.T @ (directions / np.sqrt(left)))[exposed_count:]
+    roots = (step.covariance_root[exposed_count:], widening)
+    sigmas = np.sqrt(sum(np.einsum("ij,ij->i", root, root) for root in roots))
+    tested = shares / left > _LEAST_REACH**2
+    return LeftOut(
+        widening @ misfits, sigmas, float(np.sum(misfits[tested] ** 2)), int(tested.sum())
+    )
+
+
+def solved_again(
+    arcs: Sequence[str], pieces: Sequence[Piece], others: Factor, solved: Solved
+) -> dict[str, LeftOut | str]:
+    """Without each of some arcs, or why that is undetermined. `others` needs none of them."""
+    found: dict[str, LeftOut | str] = {}
+    shared = slice(solved.exposed_count, None)
+    for arc, rest in _others(arcs, pieces, others):
+        exposed = list(solved.exposed.get(arc, ()))
+        if exposed:
+            rest = merge([rest, _held(exposed)])
         try:
-            other = solve(merge([rest, _held(own, len(names))]), names)
+            other = solve(rest, solved.names)
         except InputError as error:
-            undetermined[arc] = str(error)
+            found[arc] = str(error)
             continue
-        sigmas = np.linalg.norm(other.covariance_root, axis=1)
+        own = [piece.factor for piece in pieces if arc in piece.arcs]
         # The others cannot predict an arc's own parameters.
-        misfit = (0.0, 0) if own else _prediction_misfit(merge(by_arc[arc]), other)
-        without[arc] = LeftOut((step.change - other.change)[shared], sigmas[shared], *misfit)
-    return Jackknife(without, undetermined, flybys or list(by_arc), users[shared])
+        misfit = (0.0, 0) if exposed else _prediction_misfit(own, other)
+        sigmas = np.linalg.norm(other.covariance_root[shared], axis=1)
+        found[arc] = LeftOut((solved.step.change - other.change)[shared], sigmas, *misfit)
+    return found
+
+
+def columns_used(factor: Factor) -> Ints:
+    return factor.columns[factor.column_energy > 0]
+
+
+def collected(
+    found: Mapping[str, LeftOut | str | None],
+    flybys: Collection[str],
+    used_by_pieces: Iterable[Ints],
+    solved: Solved,
+) -> Jackknife:
+    users = np.zeros(len(solved.names))
+    for columns in used_by_pieces:
+        users[columns] += 1
+    return Jackknife(
+        without={arc: left for arc, left in found.items() if isinstance(left, LeftOut)},
+        undetermined={arc: why for arc, why in found.items() if isinstance(why, str)},
+        flybys=flybys or list(found),
+        users=users[solved.exposed_count :],
+    )
 
 
 def _others(
-    arcs: Sequence[str], pieces: Sequence[Piece], base: Factor
+    arcs: Sequence[str], pieces: Sequence[Piece], others: Factor
 ) -> Iterator[tuple[str, Factor]]:
-    """For each arc, `base` and the pieces that do not need it. Halving the arcs shares the work."""
+    """For each arc, all that does not need it, merged. Halving the arcs shares the work."""
+    if not arcs:
+        return
     chosen = set(arcs)
-    base = merge([base, *(piece.factor for piece in pieces if chosen.isdisjoint(piece.arcs))])
+    base = merge([others, *(piece.factor for piece in pieces if chosen.isdisjoint(piece.arcs))])
     if len(arcs) == 1:
         yield arcs[0], base
-    elif arcs:
+    else:
         rest, middle = [p for p in pieces if not chosen.isdisjoint(p.arcs)], len(arcs) // 2
         yield from _others(arcs[:middle], rest, base)
         yield from _others(arcs[middle:], rest, base)
 
 
-def _held(columns: Sequence[int], count: int) -> Factor:
-    """A factor over all `count` columns that holds these, on which nothing else now depends."""
-    rows = np.eye(count, count + 1)[list(columns)]
-    return Factor(np.arange(count), rows, rows[:, :-1].sum(axis=0))
+def _held(columns: Sequence[int]) -> Factor:
+    """A factor that holds these columns, on which nothing else now depends."""
+    return Factor(np.array(columns), np.eye(len(columns), len(columns) + 1), np.ones(len(columns)))
 
 
-def _prediction_misfit(own: Factor, others: Step) -> tuple[float, int]:
+def _prediction_misfit(factors: Sequence[Factor], others: Step) -> tuple[float, int]:
+    own = factors[0] if len(factors) == 1 else merge(factors)
     partials, target = own.rows[:, :-1], own.rows[:, -1]
     misfit = target - partials @ others.change[own.columns]
-    predicted = partials @ others.covariance_root[own.columns]
+    predicted = others.errors_of(partials, own.columns)
     directions, reach, _ = np.linalg.svd(predicted, full_matrices=False)
     tested = reach > _LEAST_REACH
     squares = (directions[:, tested].T @ misfit) ** 2 / (1 + reach[tested] ** 2)

@@ -34,13 +34,15 @@ class ParameterSet:
 
     def prior_rows(self, columns: Mapping[str, int], values: Values) -> Floats:
         parts = [prior.rows(columns, values) for prior in self.priors]
+        if len(parts) == 1:
+            return parts[0]
         return np.concatenate([np.zeros((0, len(columns) + 1)), *parts])
 
     def prior_factor(self, values: Values, first_column: int = 0) -> Factor:
         """The priors as a factor, for solved parameters whose columns start here."""
         rows = self.prior_rows({name: place for place, name in enumerate(self.solved)}, values)
         columns = first_column + np.arange(len(self.solved))
-        return Factor(columns, rows, np.sum(rows[:, :-1] ** 2, axis=0))
+        return Factor(columns, rows, np.einsum("ij,ij->j", rows, rows)[:-1])
 
     def stepped(self, values: Values, change: Floats) -> dict[str, float]:
         """The values after a step of the solved parameters."""

@@ -79,7 +79,8 @@ class Correlation:
 class Prior(HoldsArrays):
     """Says that `root @ (x - mean)` is white noise of unit variance, for the parameters `names`.
 
-    Where `positive`, the logarithms of x and the mean stand in their place.
+    Where `positive`, the logarithms of x and the mean stand in their place. Of independent
+    parameters, `root` is only the diagonal.
     """
 
     label: str
@@ -96,19 +97,25 @@ class Prior(HoldsArrays):
         now = np.array([values[name] for name in self.names])
         gap, logged = self.mean - now, self.positive
         gap[logged] = np.log(self.mean[logged] / now[logged])
-        rows[:, [columns[name] for name in self.names]] = self.root / np.where(logged, now, 1.0)
-        rows[:, -1] = self.root @ gap
+        places, scaled = [columns[n] for n in self.names], self.root / np.where(logged, now, 1.0)
+        if self.root.ndim == 1:
+            rows[np.arange(len(places)), places], rows[:, -1] = scaled, self.root * gap
+        else:
+            rows[:, places], rows[:, -1] = scaled, self.root @ gap
         return rows
 
     def drawn(self, random: np.random.Generator) -> Floats:
-        offset = np.linalg.solve(self.root, random.normal(size=len(self.names)))
+        offset = self._inverse_root() @ random.normal(size=len(self.names))
         values = self.mean + offset
         values[self.positive] = self.mean[self.positive] * np.exp(offset[self.positive])
         return values
 
     def covariance_root(self) -> Floats:
         """L with L @ L.T the covariance, to first order about the mean."""
-        return np.linalg.inv(self.root) * np.where(self.positive, self.mean, 1.0)[:, None]
+        return self._inverse_root() * np.where(self.positive, self.mean, 1.0)[:, None]
+
+    def _inverse_root(self) -> Floats:
+        return np.diag(1 / self.root) if self.root.ndim == 1 else np.linalg.inv(self.root)
 
 
 def correlation_root(label: str, matrix: Floats) -> Floats:
@@ -138,23 +145,29 @@ def priors_of(
         kept = [i for i, name in enumerate(correlation.names) if name in left]
         if kept:
             members = [left.pop(correlation.names[i]) for i in kept]
-            priors.append(_prior(members, correlation.root[kept], correlation))
+            priors.append(_correlated_prior(members, correlation.root[kept], correlation))
     if left:
-        independent = Correlation(INDEPENDENT, tuple(left), np.eye(len(left)))
-        priors.append(_prior(list(left.values()), independent.root, independent))
+        priors.append(_independent_prior(list(left.values())))
     return tuple(priors)
 
 
-def _prior(members: Sequence[Parameter], root: Floats, source: Correlation) -> Prior:
-    is_triangular = root.shape[0] == root.shape[1] and not np.triu(root, 1).any()
-    lower = root if is_triangular else square_root(root)
-    sigmas = np.array([(p.sigma or 0) / (p.value if p.positive else 1) for p in members])
+def _independent_prior(members: Sequence[Parameter]) -> Prior:
     return Prior(
-        source.label,
-        tuple(p.name for p in members),
-        np.array([p.value for p in members]),
-        solve_triangular(lower, np.diag(1 / sigmas), lower=True),
-        np.array([p.positive for p in members]),
-        source.is_process,
-        source.estimate_scale,
+        label=INDEPENDENT,
+        names=tuple(p.name for p in members),
+        mean=np.array([p.value for p in members]),
+        root=1 / np.array([(p.sigma or 0) / (p.value if p.positive else 1) for p in members]),
+        positive=np.array([p.positive for p in members]),
+    )
+
+
+def _correlated_prior(members: Sequence[Parameter], root: Floats, source: Correlation) -> Prior:
+    is_triangular = root.shape[0] == root.shape[1] and not np.triu(root, 1).any()
+    lower, alone = root if is_triangular else square_root(root), _independent_prior(members)
+    return replace(
+        alone,
+        label=source.label,
+        root=solve_triangular(lower, np.diag(alone.root), lower=True),
+        is_process=source.is_process,
+        estimate_scale=source.estimate_scale,
     )

@@ -41,7 +41,9 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
     count = len(arc.local_names)
     local, shared = arc.rows[:, :count], arc.rows[:, count:-1]
     target = arc.rows[:, -1] - shared @ step.change[arc.global_columns]
-    first, left_by_globals = weights, None
+    # Only a variance component needs the redundancy.
+    is_needed = any(group.weighting.estimate_scale for group in arc.groups)
+    first, left_by_globals = weights, None if is_needed else np.ones(len(target))
     for _ in range(_MOST_ROUNDS):
         previous, whitener = weights, Whitener(arc.groups, weights)
         basis, root = qr(whitener.whitened(local), mode="economic", check_finite=False)
@@ -50,7 +52,7 @@ def reweight(arc: LinearArc, weights: Weights, step: Step) -> Weights:
         if left_by_globals is None:
             # The global covariance holds only for the weights that made it, so this share is
             # found once.
-            mapped = whitener.whitened(shared) @ step.covariance_root[arc.global_columns]
+            mapped = step.errors_of(whitener.whitened(shared), arc.global_columns)
             mapped -= basis @ (basis.T @ mapped)
             left_by_globals = np.clip(1 - _leverages(whitener, mapped) / redundancy, 0, 1)
         weights = _updated(arc.groups, weights, whitener, residuals, redundancy * left_by_globals)

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from multiarc._version import __version__
 from multiarc.context.products import Product, Results, SolvedArc, SolvedSystem, summarize_estimates
 from multiarc.display.sections import Summary
 from multiarc.dynamics.moons.system import System
 from multiarc.errors import InputError, PropagationError
-from multiarc.estimation.factor import Factor
-from multiarc.estimation.jackknife import Piece
+from multiarc.estimation.jackknife import Jackknife
+from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.jobs.summary import summarize
 from multiarc.runfile.registry import features
@@ -20,14 +20,15 @@ from multiarc.solver.arc import Arc, Moons
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import call
 from multiarc.solver.iteration import Outcome
+from multiarc.solver.jackknife_tasks import Subtraction, has_jackknife, jackknife_at, subtraction
 from multiarc.solver.moon_tasks import Ephemeris
-from multiarc.solver.point import Point
 from multiarc.solver.problem import Problem
 from multiarc.solver.summaries import local_summary, residual_summary
 from multiarc.solver.task_graphs import TaskGraphs
-from multiarc.solver.uncertainty import Uncertainty, jackknife_at, uncertainty_at
+from multiarc.solver.uncertainty import Uncertainty, uncertainty_at
+from multiarc.store.error_roots import with_square_roots
 from multiarc.store.fits import add_errors, parameter_group
-from multiarc.store.groups import STORE_NAME, arc_path, write_group, write_solution
+from multiarc.store.groups import STORE_NAME, Group, arc_path, write_group, write_solution
 from multiarc.store.scratch import loaded
 
 
@@ -38,6 +39,7 @@ class _Common:
     products: Sequence[Product]
     uncertainty: Uncertainty
     considered: tuple[str, ...]
+    with_jackknife: bool
     true_moons: Ephemeris | None
     true_values: Values | None
     comments: tuple[str, ...]
@@ -52,7 +54,16 @@ class _StoredArc:
     summary: Summary
     of_products: dict[str, Any]
     estimates: dict[str, Any]
-    factor: Factor
+    subtraction: Subtraction | None
+
+
+class _Made(NamedTuple):
+    """What the tasks gave: by arc, by product, again by product, and by tie."""
+
+    arcs: dict[str, _StoredArc]
+    of_system: dict[str, Any]
+    of_globals: dict[str, Any]
+    of_ties: dict[str, Any]
 
 
 def write_results(
@@ -60,8 +71,15 @@ def write_results(
 ) -> None:
     problem, point, products = graphs.problem, outcome.point, features().products
     uncertainty = uncertainty_at(graphs, point)
+    errors = uncertainty.of_globals()
+    held = [name for arc in problem.arcs for name in arc.locals.considered]
+    solution = (point.evaluation.values, point.factor.rows, errors, uncertainty.sensitivities)
+    parameters = parameter_group(problem.globals, *solution, held)
+    parameters.attributes.update(epoch_et=problem.system.grid.origin, simulated=problem.simulated)
     try:
-        arcs, of_system, of_ties = _run_tasks(graphs, outcome, uncertainty, folder)
+        arcs, of_system, of_globals, of_ties = _run_tasks(
+            graphs, outcome, uncertainty, parameters, folder
+        )
     except PropagationError as error:
         if not outcome.stopped_because:
             raise
@@ -69,14 +87,9 @@ def write_results(
             f"the fit did not converge ({outcome.stopped_because}), and its last orbits cannot be "
             f"written. Look for wild observations or a wrong start. The last failure: {error}"
         ) from None
-    errors = uncertainty.of_globals()
-    held = [name for arc in problem.arcs for name in arc.locals.considered]
-    solution = (point.evaluation.values, point.factor.rows, errors, uncertainty.sensitivities)
-    parameters = parameter_group(problem.globals, *solution, held)
-    parameters.attributes.update(epoch_et=problem.system.grid.origin, simulated=problem.simulated)
     of_arcs = {name: arc.summary for name, arc in arcs.items()}
-    pieces = [Piece((name,), arc.factor) for name, arc in arcs.items()]
-    jackknife = jackknife_at(problem, point, [*pieces, *_pieces_of_ties(graphs, point)])
+    subtractions = [arc.subtraction for arc in arcs.values() if arc.subtraction]
+    jackknife = jackknife_at(graphs, point, subtractions) if subtractions else Jackknife()
     summary = summarize(problem, outcome, parameters, jackknife, of_arcs, alternatives)
 
     of_moons = {p.stored_as: of_system.get(p.name) for p in products if p.stored_as}
@@ -95,6 +108,7 @@ def write_results(
         groups={"parameters": parameters},
         folder=folder,
         of_system=of_system,
+        of_globals=of_globals,
         of_arcs={p.name: {n: arc.of_products[p.name] for n, arc in arcs.items()} for p in products},
         of_ties=of_ties,
         products=products,
@@ -110,9 +124,8 @@ def write_results(
 
 
 def _run_tasks(
-    graphs: TaskGraphs, outcome: Outcome, uncertainty: Uncertainty, folder: Path
-) -> tuple[dict[str, _StoredArc], dict[str, Any], dict[str, Any]]:
-    """By arc, by product and by tie."""
+    graphs: TaskGraphs, outcome: Outcome, uncertainty: Uncertainty, parameters: Group, folder: Path
+) -> _Made:
     problem, point, graph = graphs.problem, outcome.point, graphs.graph()
     fitted, truth = point.evaluation.ephemeris, None if problem.seed is None else graphs.truth
     graphs.progress.stage("Writing the arcs", len(problem.arcs))
@@ -120,6 +133,7 @@ def _run_tasks(
         products=features().products,
         uncertainty=uncertainty,
         considered=problem.globals.considered,
+        with_jackknife=has_jackknife(problem),
         true_moons=truth,
         true_values=problem.globals.truth,
         comments=tuple(_comments(problem, outcome)),
@@ -129,6 +143,8 @@ def _run_tasks(
     shared, values = graph.share(common), graph.share(fitted.globals)
     blocks = list(zip(point.evaluation.blocks, point.reduction.fits, strict=True))
     of_system, of_arcs, of_ties = {}, {}, {}
+    known = (common.products, graphs.globals, graph.share(parameters))
+    of_globals = graph.keep("product", "globals", _of_globals, *known)
     for product in common.products:
         if (request := problem.requests.get(product.name)) is not None:
             inputs = (product, request, graphs.system, fitted, graphs.start, truth)
@@ -141,27 +157,15 @@ def _run_tasks(
     ):
         finishing = (stored, "finish", *block, point.step, folder / STORE_NAME)
         of_ties[tie.name] = graph.keep("tie", tie.name, call, *finishing)
-    arcs, system, ties = loaded(
-        graph.run([*of_arcs.values()], [*of_system.values()], [*of_ties.values()])
+    arcs, system, (by_product,), ties = loaded(
+        graph.run([*of_arcs.values()], [*of_system.values()], [of_globals], [*of_ties.values()])
     )
-    return (
+    return _Made(
         dict(zip(of_arcs, arcs, strict=True)),
         dict(zip(of_system, system, strict=True)),
+        by_product,
         dict(zip(of_ties, ties, strict=True)),
     )
-
-
-def _pieces_of_ties(graphs: TaskGraphs, point: Point) -> list[Piece]:
-    problem, first = graphs.problem, len(graphs.problem.arcs)
-    if problem.covariance_only or not problem.ties:
-        return []
-    graph = graphs.graph()
-    blocks = zip(point.evaluation.blocks[first:], point.reduction.fits[first:], strict=True)
-    tasks = [
-        graph.add("tie", tie.name, call, stored, "pieces", *block)
-        for tie, stored, block in zip(problem.ties, graphs.ties, blocks, strict=True)
-    ]
-    return [piece for pieces in graph.run(tasks)[0] for piece in pieces]
 
 
 def _comments(problem: Problem, outcome: Outcome) -> Iterator[str]:
@@ -183,6 +187,10 @@ def _of_system(
 ) -> Any:
     solved = SolvedSystem(system=system, fitted=fitted, start=start, truth=truth)
     return product.of_system(request, solved)
+
+
+def _of_globals(products: Sequence[Product], known: ParameterSet, stored: Group) -> dict[str, Any]:
+    return {product.name: product.of_globals(known, stored) for product in products}
 
 
 def _store_arc(
@@ -207,6 +215,7 @@ def _store_arc(
         geometry=geometry,
         values=values,
         errors=errors,
+        has_common_sources=common.uncertainty.has_common_sources,
         group=group,
         true_moons=common.true_moons,
         true_values=None if truth is None else {**(common.true_values or {}), **truth},
@@ -217,7 +226,9 @@ def _store_arc(
     made = {p.name: p.of_arc(arc.requests.get(p.name), solved) for p in common.products}
     linear = {p.stored_as: made[p.name] for p in common.products if p.stored_as}
     group.attributes["reported"] = estimates.as_json(linear)
-    write_group(common.folder / STORE_NAME, arc_path(arc.name), group)
+    write_group(common.folder / STORE_NAME, arc_path(arc.name), with_square_roots(group))
     summary = residual_summary(group) | {"peak_accelerations_km_s2": peaks}
     summary["parameters"] = local_summary(arc.locals, fit.values, errors)
-    return _StoredArc(summary, made, estimates.described(linear, errors), fit.factor.shared)
+    solution = (common.uncertainty.step, common.uncertainty.exposed_count)
+    without = subtraction(arc, fit, *solution) if common.with_jackknife else None
+    return _StoredArc(summary, made, estimates.described(linear, errors), without)

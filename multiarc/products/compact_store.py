@@ -1,9 +1,10 @@
-"""The [store] table, which can leave each observation's partials out of the result."""
+"""The [store] table, which can leave out of the result what a refit does not need."""
 
 from multiarc.context.arcs import ArcPlan
 from multiarc.context.build_context import BuildContext
 from multiarc.context.key_types import Section
 from multiarc.context.products import Product, RefitResults, SolvedArc
+from multiarc.store.error_roots import keep_own_rows
 from multiarc.store.noise import WEIGHTED_ROWS, weighted_rows
 
 
@@ -28,6 +29,8 @@ class CompactStore(Product):
         if request and count > columns:
             group.arrays[WEIGHTED_ROWS] = ("weighted_row", "weighted_column"), weighted_rows(group)
             del group.arrays["partials"]
+        if request and solved.has_common_sources:
+            keep_own_rows(group)
 
     def refit(self, results: RefitResults) -> list[str]:
         if any(WEIGHTED_ROWS in arc.group.arrays for arc in results.arcs):

@@ -19,7 +19,8 @@ from multiarc.errors import InputError, located, some_of, suggestion
 from multiarc.estimation.parameters import Parameter
 from multiarc.runfile.build_system import moons_at_epoch
 from multiarc.runfile.registry import features
-from multiarc.store.groups import STORE_NAME, Group, arc_path, read_group, read_header
+from multiarc.store.groups import STORE_NAME, Group, read_group, read_header
+from multiarc.store.result import StoredResult
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,7 @@ def _arc_group(store: Path, summary: dict[str, Any], name: str) -> Group:
     if name not in summary["arcs"]:
         hint = suggestion(name, summary["arcs"])
         raise InputError(f"{store.parent} has no arc '{name}' (the key 'arc' names another){hint}")
-    return read_group(store, arc_path(name))
+    return StoredResult(store.parent).arc(name)
 
 
 def _widest_root(group: Group) -> Floats:

@@ -14,6 +14,7 @@ from multiarc.dynamics.moons.partials import Chained, window
 from multiarc.dynamics.moons.system import System
 from multiarc.errors import PropagationError
 from multiarc.estimation.arc import ArcFactor, LinearArc
+from multiarc.estimation.factor import MANY_COLUMNS
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.weights import RowGroup, Weighting
@@ -170,6 +171,8 @@ class Arc(SharedColumns):
             own = slice(rows.count, rows.count + len(whitened))
             group = RowGroup(prior.label, own, 1, Weighting(prior.estimate_scale))
             rows.add(group, whitened, event_et=event_et)
+        # With many columns, propagating again is quicker than writing and reading the partials.
+        is_kept = moons.globals.may_be_last and len(self.columns) <= MANY_COLUMNS
         return ArcLinearization(
             name=self.name,
             values=local_values,
@@ -179,7 +182,7 @@ class Arc(SharedColumns):
             event_et=np.concatenate(rows.event_et),
             sigmas=sigmas,
             correction_sizes=correction_sizes,
-            geometry=geometry if moons.globals.may_be_last else None,
+            geometry=geometry if is_kept else None,
             exports={n: self._exported(one, geometry, values) for n, one in self.exports.items()},
         )
 

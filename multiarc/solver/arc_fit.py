@@ -71,6 +71,11 @@ class ArcLinearization(HoldsArrays):
             is_held = cutoff.holds_later_events & (self.event_et > cutoff.et)
             robust = new.robust * (self.et <= cutoff.et) * np.where(is_held, _CERTAIN, 1)
             new = dataclasses.replace(new, robust=robust)
+        change = weight_change(linear, old, new)
+        # With a step, the previous fit is of this same linearisation.
+        if previous and step and not change:
+            totals = dataclasses.replace(previous.totals, weight_change=0.0)
+            return dataclasses.replace(previous, weights=new, totals=totals)
         with located(f"arc {self.name}"):
             factor = factorize(linear, new)
         groups = linear.groups
@@ -82,7 +87,7 @@ class ArcLinearization(HoldsArrays):
             cost=factor.cost,
             rows=rows,
             longest_local_step=factor.local_length,
-            weight_change=weight_change(linear, old, new),
+            weight_change=change,
             statistics={self.name: FitStatistics(math.sqrt(factor.cost / max(rows, 1)), rejected)},
         )
         prefit = previous.prefit if previous else linear.rows[:, -1].copy()

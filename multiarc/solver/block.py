@@ -11,10 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+import numpy as np
+
 from multiarc.arrays import Floats, HoldsArrays, Ints
 from multiarc.dynamics.geometry import Geometry
 from multiarc.estimation.factor import Factor, Step, merge
 from multiarc.estimation.jackknife import Piece
+from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import Values
 from multiarc.progress import FitStatistics
 
@@ -146,6 +149,12 @@ def linearize_and_factor(
 ) -> tuple[Linearization, Fit]:
     linearization = block.linearize(previous, inputs)
     return linearization, linearization.factor(previous, None)
+
+
+def of_priors(known: ParameterSet, values: Values, first_column: int) -> Totals:
+    """The priors of the global parameters, as one more part of the reduction."""
+    factor = known.prior_factor(values, first_column)
+    return Totals(factor, float(np.sum(factor.rows[:, -1] ** 2)), len(factor.rows), 0.0, 0.0, {})
 
 
 def total(parts: Sequence[Fit]) -> Totals:

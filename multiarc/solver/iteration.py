@@ -158,12 +158,12 @@ class _Steps:
         for sweep in range(_MOST_SWEEPS):
             present = (point.evaluation, point.reduction, point.step)
             pooled = pooled_correlations(self.graphs, *present) if is_final and not sweep else None
-            reduction = self.graphs.reweight(*present, pooled=pooled)
-            change = reduction.totals.weight_change
-            if sweep == 0 and change < settled:
+            least = 0.0 if sweep else settled
+            reduction = self.graphs.reweight(*present, pooled=pooled, least_change=least)
+            if reduction is point.reduction:
                 return point, 0
             point = solved_point(self.problem, point.evaluation, reduction)
-            if change < settled / 2:
+            if reduction.totals.weight_change < settled / 2:
                 break
         return point, sweep + 1
 

@@ -5,11 +5,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from multiarc.arrays import Floats
 from multiarc.estimation.damping import marquardt_step
-from multiarc.estimation.factor import Factor, Step, merge, solve
+from multiarc.estimation.factor import Factor, Step, solve
 from multiarc.solver.problem import Problem
 from multiarc.solver.task_graphs import Evaluation, Reduction
 
@@ -43,13 +41,9 @@ class Point:
 
 
 def solved_point(problem: Problem, evaluation: Evaluation, reduction: Reduction) -> Point:
-    """Add the global priors to the merged blocks, and solve."""
-    prior = problem.globals.prior_factor(evaluation.values, len(problem.exposed))
     totals = reduction.totals
-    factor = merge([totals.factor, prior])
-    step = solve(factor, (*problem.exposed, *problem.globals.solved))
-    cost = totals.cost + float(np.sum(prior.rows[:, -1] ** 2))
-    return Point(evaluation, reduction, factor, step, cost, totals.rows + len(prior.rows))
+    step = solve(totals.factor, (*problem.exposed, *problem.globals.solved))
+    return Point(evaluation, reduction, totals.factor, step, totals.cost, totals.rows)
 
 
 @dataclass(frozen=True)

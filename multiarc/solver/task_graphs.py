@@ -1,12 +1,13 @@
 """The task graphs of an iteration: the moons, the blocks, and the reduction."""
 
 import copy
+import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from operator import getitem
 from typing import Any
 
-from multiarc.estimation.factor import Step
+from multiarc.estimation.factor import MANY_COLUMNS, Step
 from multiarc.estimation.parameters import Values
 from multiarc.estimation.weights import NoiseCorrelation
 from multiarc.execution.executor import Result
@@ -22,6 +23,7 @@ from multiarc.solver.block import (
     Totals,
     call,
     linearize_and_factor,
+    of_priors,
     total,
 )
 from multiarc.solver.moon_tasks import Ephemeris, MoonTasks
@@ -29,8 +31,9 @@ from multiarc.solver.problem import Problem
 from multiarc.solver.simulation import simulate_arc
 from multiarc.store.scratch import Checkpoint
 
-# The tree depends on this and the order of the arcs alone, never on the workers.
-_FAN_IN = 16
+# How many blocks one task merges, and then how many merged factors. The tree depends on the problem
+# alone, never on the workers.
+_FAN_IN, _FAN_IN_IF_WIDE = (16, 16), (8, 2)
 _GROUP_SIZE = 200_000
 
 
@@ -48,7 +51,7 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Reduction:
-    """One weighting of an evaluation: each block's fit, and their totals."""
+    """One weighting of an evaluation: each block's fit, and their totals with the priors."""
 
     fits: list[Checkpoint[Fit]]
     totals: Totals
@@ -64,6 +67,7 @@ class TaskGraphs:
         self.problem, self.progress, self.graph = problem, workspace.progress, workspace.graph
         self._workspace, inputs = workspace, workspace.graph()
         self.system = inputs.share(problem.system)
+        self.globals = inputs.share(problem.globals)
         self.arcs = [inputs.share(arc, Arc.whole if arc.held else None) for arc in problem.arcs]
         self.ties = [inputs.share(tie) for tie in problem.ties]
         inputs.run()
@@ -109,7 +113,7 @@ class TaskGraphs:
             of_tie = (self.ties[number], last_fits[arc_count + number], exported)
             pairs.append(graph.keep_each(2, "tie", tie.name, linearize_and_factor, *of_tie))
         blocks, fits = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-        wanted = (fits, [_add_tree(graph, fits)], blocks, of_moons.wanted)
+        wanted = (fits, [self.add_total(graph, fits, shared.values)], blocks, of_moons.wanted)
         fitted, (totals,), linearized, found = graph.run(*wanted)
         ephemeris = self._moons.finished(of_moons, found)
         self.start = self.start or ephemeris
@@ -122,10 +126,12 @@ class TaskGraphs:
         step: Step | None,
         cutoff: DataCutoff = ALL_DATA,
         pooled: Mapping[str, NoiseCorrelation] | None = None,
+        least_change: float = 0.0,
     ) -> Reduction:
         """Reduce the same partials again, as `Linearization.factor` describes.
 
-        The `pooled` correlations in time replace those that the arcs' series had.
+        The `pooled` correlations in time replace those that the arcs' series had. If no weight
+        changes by `least_change`, the `previous` reduction stands.
         """
         graph, problem = self.graph(), self.problem
         common = step and graph.share(step)
@@ -138,8 +144,38 @@ class TaskGraphs:
         for number, tie in enumerate(problem.ties, len(problem.arcs)):
             of_tie = (evaluation.blocks[number], "factor", previous.fits[number], common, cutoff)
             fits.append(graph.keep("tie", tie.name, call, *of_tie))
-        fitted, (totals,) = graph.run(fits, [_add_tree(graph, fits)])
-        return Reduction(fitted, totals)
+        if least_change and self._is_wide:
+            changes = [graph.add("reweight", n, _weight_change, fit) for n, fit in enumerate(fits)]
+            fitted, found = graph.run(fits, changes)
+            if max(found) < least_change:
+                return previous
+            graph = self.graph()
+            ((totals,),) = graph.run([self.add_total(graph, fitted, evaluation.values)])
+        else:
+            fitted, (totals,) = graph.run(fits, [self.add_total(graph, fits, evaluation.values)])
+        return previous if totals.weight_change < least_change else Reduction(fitted, totals)
+
+    def add_total(
+        self, graph: Graph, fits: Sequence[Any], values: Values, in_file: bool = False
+    ) -> Result:
+        """A tree of tasks that merges some fits and the priors of the globals at these values."""
+        of_globals = (self.globals, values, len(self.problem.exposed))
+        parts = [graph.keep("merge", "priors", of_priors, *of_globals), *fits]
+        fan_in = _FAN_IN_IF_WIDE if self._is_wide else _FAN_IN
+        for level in itertools.count():
+            size = fan_in[min(level, 1)]
+            if len(parts) <= size:
+                break
+            groups = [parts[first : first + size] for first in range(0, len(parts), size)]
+            parts = [
+                graph.keep("merge", f"{level}.{number}", total, group) if group[1:] else group[0]
+                for number, group in enumerate(groups)
+            ]
+        return (graph.keep if in_file else graph.add)("merge", "all", total, parts)
+
+    @property
+    def _is_wide(self) -> bool:
+        return len(self.problem.exposed) + len(self.problem.globals.solved) > MANY_COLUMNS
 
     def simulate(self, values: Values, seed: int | None) -> None:
         """Replace all observations with simulated ones, which without a seed have no noise."""
@@ -183,7 +219,8 @@ class TaskGraphs:
 
     def delete_all_but(self, *needed: tuple[Evaluation, Reduction]) -> None:
         """Frees the disk of superseded iterations."""
-        files: list[Checkpoint[Any]] = [self.system, *self.arcs, *self.ties, *self._moons.reusable]
+        files: list[Checkpoint[Any]] = [self.system, self.globals, *self.arcs, *self.ties]
+        files += self._moons.reusable
         if self.start:
             files += self.start.tracks
         for ephemeris in filter(None, [self.truth, *(one.ephemeris for one, _ in needed)]):
@@ -205,9 +242,5 @@ def _quick_groups(arcs: Sequence[Arc]) -> Iterator[slice]:
             first, size = last, 0
 
 
-def _add_tree(graph: Graph, parts: Sequence[Result], level: int = 0) -> Result:
-    merged = [
-        graph.add("merge", f"{level}.{first}", total, list(parts[first : first + _FAN_IN]))
-        for first in range(0, len(parts), _FAN_IN)
-    ]
-    return merged[0] if len(merged) == 1 else _add_tree(graph, merged, level + 1)
+def _weight_change(fit: Fit) -> float:
+    return fit.totals.weight_change

@@ -1,19 +1,15 @@
 """The errors of the parameters at a point, with what the considered parameters add."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from multiarc.arrays import Floats
 from multiarc.estimation import consider
 from multiarc.estimation.consider import Errors, Sensitivities
 from multiarc.estimation.factor import Step
-from multiarc.estimation.jackknife import Jackknife, Piece, leave_each_out
-from multiarc.execution.threads import one_thread
 from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
 from multiarc.solver.block import call
 from multiarc.solver.point import Point
-from multiarc.solver.problem import Problem
 from multiarc.solver.task_graphs import TaskGraphs
 
 
@@ -24,6 +20,11 @@ class Uncertainty:
     step: Step
     sensitivities: Sensitivities
     exposed_count: int
+
+    @property
+    def has_common_sources(self) -> bool:
+        """Whether each arc's errors come from its own sources, and then those of `of_globals`."""
+        return not (self.exposed_count or any(len(own.root) for own in self.sensitivities.arcs))
 
     def of_globals(self) -> Errors:
         """Of the solved and then the considered ones."""
@@ -36,17 +37,6 @@ class Uncertainty:
         """The errors of the arc's columns, and their sensitivity to what is considered."""
         own, places = (linearization.linear, fit.weights, fit.factor), arc.globals_considered
         return consider.arc_errors(*own, self.step, self.sensitivities, number, [*places.values()])
-
-
-def jackknife_at(problem: Problem, point: Point, pieces: Sequence[Piece]) -> Jackknife:
-    if problem.covariance_only or not problem.globals.solved:
-        return Jackknife()
-    flybys = [arc.name for arc in problem.arcs if arc.dynamics.subject is not None]
-    prior = problem.globals.prior_factor(point.evaluation.values, len(problem.exposed))
-    names = (*problem.exposed, *problem.globals.solved)
-    exposed = {arc.name: arc.exposed.values() for arc in problem.arcs}
-    with one_thread():
-        return leave_each_out(pieces, flybys, prior, point.step, names, exposed)
 
 
 def uncertainty_at(graphs: TaskGraphs, point: Point) -> Uncertainty:

@@ -8,9 +8,9 @@ import numpy as np
 from multiarc.arrays import Floats
 from multiarc.estimation.arc import ArcFactor
 from multiarc.estimation.consider import Errors, Sensitivities
-from multiarc.estimation.factor import square_root
 from multiarc.estimation.parameter_set import ParameterSet
 from multiarc.estimation.parameters import INDEPENDENT, Correlation, Parameter, Values
+from multiarc.store.error_roots import add_roots, with_square_roots
 from multiarc.store.groups import Group
 
 _DECLARED = ("name", "unit", "value", "sigma", "role", "groups", "other_units", "positive")
@@ -95,7 +95,7 @@ def add_errors(
     group: Group, errors: Errors, sensitivity: Floats, considered: Sequence[str]
 ) -> None:
     """Of an arc."""
-    group.arrays.update(_root_arrays(errors, "parameter"))
+    add_roots(group, errors, "parameter")
     if errors.consider is not None:
         rows = np.pad(sensitivity, ((0, len(errors.formal) - len(sensitivity)), (0, 0)))
         group.arrays["sensitivity"] = (("parameter", "considered"), rows)
@@ -130,7 +130,6 @@ def parameter_group(
         **{name: (("parameter",), column) for name, column in columns.items()},
         "other": (("other",), names),
         "factor": (("factor_row", "column"), factor[tied:, tied:]),
-        **_root_arrays(errors, "solved_then_considered"),
     }
     for prefix, root in of_solved.roots().items():
         arrays[f"{prefix}covariance"] = (("parameter", "other"), root @ root.T)
@@ -144,12 +143,5 @@ def parameter_group(
         arrays["error_budget"] = (("parameter", "considered"), np.abs(sensitivity) * sigmas)
     group = Group(arrays, {} if known.truth is None else {"simulated_truth": known.truth})
     add_priors(group, known, known.solved, values)
-    return group
-
-
-def _root_arrays(errors: Errors, dimension: str) -> dict[str, tuple[tuple[str, ...], Any]]:
-    keys = {"": "covariance_root", "consider_": "consider_root"}
-    return {
-        keys[prefix]: ((dimension, "source"), square_root(root))
-        for prefix, root in errors.roots().items()
-    }
+    add_roots(group, errors, "solved_then_considered")
+    return with_square_roots(group)

@@ -2,7 +2,8 @@
 
 The zarr library takes several milliseconds for each array, which for a tour is longer than an
 iteration. So arrays are written here in the specification's simplest layout, one uncompressed
-chunk, and read back the same way. Any other layout is read through the library.
+chunk, and read back the same way. Any other layout is read through the library. That includes a
+large matrix whose last rows are zeros, which take no room.
 """
 
 import json
@@ -26,6 +27,7 @@ _OF_TEXT = {
     "codecs": [{"name": "vlen-utf8", "configuration": {}}],
 }
 _LENGTH = struct.Struct("<I")
+_FEWEST_ZEROS_SPARED = 100_000
 
 
 @dataclass(frozen=True)
@@ -141,12 +143,19 @@ def _only_chunk(folder: Path, shape: Sequence[int]) -> Path:
 def _write_array(folder: Path, dimensions: tuple[str, ...], data: np.ndarray) -> None:
     is_text = data.dtype.kind in "UOT"
     folder.mkdir(exist_ok=True)
+    layout = _plain_layout(data.shape, dimensions, is_text)
+    if data.ndim == 2 and data.size > _FEWEST_ZEROS_SPARED and not (is_text or data[-1].any()):
+        first_rows = data[: 1 + np.flatnonzero(data.any(axis=1)).max(initial=0)]
+        if data.size - first_rows.size > _FEWEST_ZEROS_SPARED:
+            # A chunk that is absent holds the fill value.
+            chunks = _plain_layout(first_rows.shape, dimensions, is_text)["chunk_grid"]
+            data, layout = first_rows, layout | {"chunk_grid": chunks, "fill_value": 0.0}
     if data.size:
         encoded = (
             _encoded(data.ravel().tolist()) if is_text else np.ascontiguousarray(data, "<f8").data
         )
         _only_chunk(folder, data.shape).write_bytes(encoded)
-    (folder / _METADATA).write_text(json.dumps(_plain_layout(data.shape, dimensions, is_text)))
+    (folder / _METADATA).write_text(json.dumps(layout))
 
 
 def _read_array(folder: Path) -> tuple[tuple[str, ...], np.ndarray]:

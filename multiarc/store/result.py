@@ -6,6 +6,7 @@ from typing import Any
 
 from multiarc.astro.time import parse_time
 from multiarc.errors import InputError, MultiarcError
+from multiarc.store.error_roots import ROOTS, with_whole_roots
 from multiarc.store.groups import (
     STORE_NAME,
     Group,
@@ -44,7 +45,14 @@ class StoredResult:
         return group
 
     def arc(self, name: str, names: Sequence[str] | None = None) -> Group:
-        return self.group(arc_path(name), names)
+        """With whole roots of its covariance, however those are stored."""
+        return with_whole_roots(self.group(arc_path(name), names), self._global_roots)
+
+    def _global_roots(self) -> Group:
+        wanted = {"parameter", "considered", *ROOTS.values()}
+        return self.group(
+            "parameters", [*wanted & array_dimensions(self._store, "parameters").keys()]
+        )
 
     @property
     def span(self) -> tuple[float, float]:

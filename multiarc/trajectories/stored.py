@@ -13,14 +13,15 @@ from multiarc.dynamics.bodies import BARYCENTER, state_names
 from multiarc.dynamics.moons.offset import MoonOffset
 from multiarc.dynamics.moons.partials import Window
 from multiarc.solver.stored_nodes import interpolated, nodes_of
+from multiarc.store.error_roots import ROOTS
 from multiarc.store.groups import Group
 from multiarc.store.output_folder import EPHEMERIS
 from multiarc.store.result import StoredResult
 from multiarc.trajectories.moons import SAME_PARTIALS_KM, SAME_STATES_KM, StoredMoons
 from multiarc.trajectories.query import Query, Span
 
-_ROOTS = {"": "covariance_root", "consider_": "consider_root"}
-_NEEDED = ("node_seconds", "state", "stm", "value", *_ROOTS.values())
+_FOR_STATES = ("node_seconds", "state", "value")
+_FOR_ERRORS = (*_FOR_STATES, "stm", *ROOTS.values())
 # By "" or "consider_": (n, 6, sources), whose product with its transpose is the covariance.
 Roots = dict[str, Floats]
 
@@ -54,18 +55,17 @@ class StoredTrajectories:
                 stacklevel=3,
             )
         roots: Roots = {}
+        needed = _FOR_ERRORS if with_errors else _FOR_STATES
         for arc in np.unique(owners).tolist():
             rows = np.flatnonzero(owners == arc)
-            group = self._result.arc(
-                arc, [n for n in self._result.array_names(arc) if n in _NEEDED]
-            )
+            group = self._result.arc(arc, [n for n in self._result.array_names(arc) if n in needed])
             shift, by_column = self._in_arc(group, query, query.et[rows], lacking)
             states[rows] += shift
             if not with_errors:
                 continue
             places = [group.attributes["parameters"].index(name) for name in partials[0]]
             by_column[..., places] += partials[1][rows]
-            for kind, name in _ROOTS.items():
+            for kind, name in ROOTS.items():
                 if name in group.data:
                     # Arcs differ in their sources of error, so each root is reduced to a square.
                     root = _squared(by_column @ group.data[name])
@@ -111,7 +111,7 @@ class StoredTrajectories:
     def _global_roots(self, partials: tuple[tuple[str, ...], Floats]) -> Roots:
         stored = self._result.group("parameters").data
         rows = [self._moons.names.index(name) for name in partials[0]]
-        return {k: partials[1] @ stored[name][rows] for k, name in _ROOTS.items() if name in stored}
+        return {k: partials[1] @ stored[name][rows] for k, name in ROOTS.items() if name in stored}
 
     def _in_arc(
         self, group: Group, query: Query, et: Floats, interpolate: list[str]
@@ -125,7 +125,8 @@ class StoredTrajectories:
         for name, sign in query.signs.items():
             if own := nodes_of(group, name):
                 nodes = group.data["node_seconds"][own]
-                partials += sign * interpolated(nodes, group.data["stm"][own], et - origin)
+                if "stm" in group.arrays:
+                    partials += sign * interpolated(nodes, group.data["stm"][own], et - origin)
                 if name in interpolate:
                     stored = group.data["state"][own, :, None]
                     states += sign * interpolated(nodes, stored, et - origin)[..., 0]

@@ -3,7 +3,7 @@ import pytest
 
 from multiarc import InputError
 from multiarc.estimation.arc import LinearArc, factorize
-from multiarc.estimation.factor import merge, solve
+from multiarc.estimation.factor import Factor, merge, solve
 from multiarc.estimation.parameters import Correlation, Parameter, priors_of
 from multiarc.estimation.weights import RowGroup, Weighting, Weights
 
@@ -77,3 +77,17 @@ def test_a_correlated_prior_whitens_its_covariance_without_its_fixed_members():
     covariance = np.array([[4, 1.6e-6], [1.6e-6, 1e-12]])
     assert prior.names == ("a", "c")
     np.testing.assert_allclose(prior.root @ covariance @ prior.root.T, np.eye(2), atol=1e-12)
+
+
+def test_large_factors_of_every_shape_merge_to_the_same_normal_equations():
+    random, width, factors = np.random.default_rng(2), 450, []
+    expected = np.zeros((width + 1, width + 1))
+    for count, used, is_trapezoid in [(200, 450, 1), (451, 450, 1), (90, 300, 1), (70, 99, 0)]:
+        columns = np.sort(random.choice(width, used, replace=False))
+        rows = random.normal(size=(count, used + 1))
+        factors.append(Factor(columns, np.triu(rows) if is_trapezoid else rows, np.ones(used)))
+        places = np.ix_([*columns, width], [*columns, width])
+        expected[places] += factors[-1].rows.T @ factors[-1].rows
+    upper = merge(factors).rows
+    assert not np.tril(upper, -1).any()
+    np.testing.assert_allclose(upper.T @ upper, expected, atol=1e-10)

@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 import zarr
 
+from multiarc.store.groups import Group, read_group, write_group
+
 
 def test_the_store_opens_with_plain_xarray_and_zarr(small_solution):
     store = small_solution.folder / "solution.zarr"
@@ -30,3 +32,11 @@ def test_stored_stms_and_normal_equations_agree_with_the_partials(small_solution
     expected = rows.T @ rows
     size = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     assert np.abs((small_solution.normal_equations("T89").matrix - expected) / size).max() < 1e-12
+
+
+def test_the_zero_rows_of_a_large_matrix_take_no_room(tmp_path):
+    matrix = np.pad(np.random.default_rng(0).normal(size=(70, 500)), ((0, 430), (0, 0)))
+    write_group(tmp_path, "", Group({"factor": (("row", "column"), matrix)}))
+    assert sum(path.stat().st_size for path in tmp_path.glob("factor/c*")) == 70 * 500 * 8
+    np.testing.assert_array_equal(read_group(tmp_path, "").data["factor"], matrix)
+    np.testing.assert_array_equal(xr.open_zarr(tmp_path, consolidated=False).factor, matrix)

@@ -11,6 +11,7 @@ from multiarc.jobs.refit.linear import Refitted
 from multiarc.solver import estimates
 from multiarc.solver.summaries import local_summary, residual_summary
 from multiarc.solver.uncertainty import Uncertainty
+from multiarc.store.error_roots import has_only_own_rows, keep_own_rows
 from multiarc.store.fits import add_arc_fit, add_errors
 from multiarc.store.groups import Group
 from multiarc.store.noise import WEIGHTED_ROWS
@@ -58,6 +59,8 @@ def moved_arc(
         group.arrays[WEIGHTED_ROWS] = dimensions, np.column_stack(columns)
     add_arc_fit(group, arc.locals, arc.columns, found.values, factor, arc.scales)
     add_errors(group, errors, sensitivity, [*shared.considered, *arc.locals.considered])
+    if has_only_own_rows(old) and uncertainty.has_common_sources:
+        keep_own_rows(group)
     reported = estimates.from_json(old.attributes["reported"])
     reported = estimates.refitted(reported, change, arc.places)
     group.attributes["reported"] = estimates.as_json(reported)

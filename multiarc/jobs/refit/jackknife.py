@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from multiarc.estimation.jackknife import Jackknife, Piece, leave_each_out
+from multiarc.estimation.jackknife import Jackknife, Piece, Solved, leave_each_out
 from multiarc.jobs.refit.linear import Refitted
 from multiarc.store.groups import Group
 
@@ -16,7 +16,7 @@ def refit_jackknife(found: Refitted) -> Jackknife:
     flybys = [arc.name for arc in arcs if arc.group.attributes["has_spacecraft"]]
     names = (*problem.exposed, *problem.globals.solved)
     exposed = {arc.name: arc.exposed.values() for arc in arcs}
-    return leave_each_out(pieces, flybys, found.prior, found.step, names, exposed)
+    return leave_each_out(pieces, flybys, found.prior, Solved(found.step, names, exposed))
 
 
 def pull_summary(jackknife: Jackknife, parameters: Group) -> dict[str, Any]:

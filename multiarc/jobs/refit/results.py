@@ -17,6 +17,7 @@ from multiarc.jobs.summary import IN_ALTERNATIVE
 from multiarc.runfile.registry import features
 from multiarc.solver import estimates
 from multiarc.solver.summaries import global_summary
+from multiarc.store.error_roots import with_square_roots
 from multiarc.store.fits import parameter_group
 from multiarc.store.groups import STORE_NAME, Group, arc_path, write_group, write_solution
 from multiarc.store.result import StoredResult
@@ -29,7 +30,7 @@ def write_refit(plan: Plan, added: StoredResult | None, found: Refitted, folder:
     uncertainty, arcs, of_arcs, in_arcs = refit_uncertainty(found), [], {}, {}
     for number, stored in enumerate(found.problem.arcs):
         arc, of_arcs[stored.name], in_arcs[stored.name] = moved_arc(number, found, uncertainty)
-        write_group(store, arc_path(arc.name), arc.group)
+        write_group(store, arc_path(arc.name), with_square_roots(arc.group))
         arcs.append(arc)
     of_ties = {
         one.tie.name: one.tie.finish(one.rows, one.fit, found.step, store) for one in found.ties

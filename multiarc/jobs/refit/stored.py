@@ -20,7 +20,7 @@ from multiarc.solver.arc import SharedColumns
 from multiarc.solver.block import ExportedStates, Tie
 from multiarc.solver.problem import numbered
 from multiarc.store.fits import stored_priors
-from multiarc.store.groups import Group
+from multiarc.store.groups import Group, arc_path
 from multiarc.store.noise import weighted_rows
 from multiarc.store.result import StoredResult
 
@@ -155,7 +155,7 @@ def _stored_arc(
     rules: ParameterRules,
     removed: Collection[str],
 ) -> StoredArc:
-    group = source.arc(name)
+    group = source.group(arc_path(name))
     about, arrays = group.attributes, group.data
     places = {name: place for place, name in enumerate(about["parameters"])}
     solved = about["parameters"][: about["solved_count"]]

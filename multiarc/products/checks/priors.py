@@ -43,9 +43,20 @@ def against_priors(known: ParameterSet, stored: Group) -> Iterator[Statistic]:
     scale = np.divide(mean, values, out=np.ones(len(rows)), where=logged)[:, None]
     before = covariance_root(priors, names)
     formal = stored.data["covariance_root"][rows] * scale
-    whole = stored.data.get("consider_root", stored.data["covariance_root"])[rows] * scale
+    # The estimates less the prior's mean have the prior's covariance, less the formal one, plus
+    # what considered parameters add to that.
+    terms = [(-1.0, formal)]
+    if "consider_root" in stored.arrays:
+        terms = [(-2.0, formal), (1.0, stored.data["consider_root"][rows] * scale)]
+    variances = np.sum(before**2, axis=1)
+    shares = 1 + sum(factor * np.sum(root**2, axis=1) for factor, root in terms) / variances
+    alone = gap**2 / variances / np.maximum(shares, _LEAST_SHARE**2)
     for where, members in _tested_together(known, names).items():
-        squares = _chi_square(gap[members], before[members], formal[members], whole[members])
+        if len(members) == 1:
+            squares = alone[members[0]]
+        else:
+            own = [(factor, root[members]) for factor, root in terms]
+            squares = _chi_square(gap[members], before[members], own)
         yield Statistic(
             name="priors",
             where=where,
@@ -72,14 +83,18 @@ def _tested_together(known: ParameterSet, names: list[str]) -> dict[str, list[in
     return {name: group for name, group in groups.items() if len(group) > 1} | singles
 
 
-def _chi_square(gap: Floats, prior: Floats, formal: Floats, whole: Floats) -> float:
-    """Of the estimates less the prior's mean, given roots of the covariances.
-
-    That difference has the prior's covariance, less the formal one, plus the part of the `whole`
-    that considered parameters add.
-    """
-    lower = square_root(prior)
-    gap, formal, whole = (solve_triangular(lower, one, lower=True) for one in (gap, formal, whole))
-    expected = np.eye(len(gap)) - 2 * formal @ formal.T + whole @ whole.T
+def _chi_square(gap: Floats, prior: Floats, terms: list[tuple[float, Floats]]) -> float:
+    """The covariance of `gap` has the root `prior`, plus each term's factor times its own."""
+    parts = [gap[:, None], *(root for _, root in terms)]
+    are_independent = np.all(np.count_nonzero(prior, axis=0) <= 1)
+    if are_independent:
+        whitened = [one / np.linalg.norm(prior, axis=1)[:, None] for one in parts]
+    else:
+        lower = square_root(prior)
+        whitened = [solve_triangular(lower, one, lower=True) for one in parts]
+    expected = np.eye(len(gap))
+    for (factor, _), root in zip(terms, whitened[1:], strict=True):
+        expected += factor * (root @ root.T)
     variances, directions = np.linalg.eigh(expected)
-    return float(np.sum((directions.T @ gap) ** 2 / np.maximum(variances, _LEAST_SHARE**2)))
+    along = directions.T @ whitened[0][:, 0]
+    return float(np.sum(along**2 / np.maximum(variances, _LEAST_SHARE**2)))

@@ -50,13 +50,17 @@ class Checks(Product):
     def of_arc(self, request: None, solved: SolvedArc) -> list[Statistic]:
         return _of_arc(solved.arc.locals, solved.group)
 
+    def of_globals(self, known: ParameterSet, stored: Group) -> list[Statistic]:
+        return list(against_priors(known, stored))
+
     def finish(self, request: list[Statistic] | None, results: Results) -> None:
         summary, shared = results.summary, results.problem.globals
         summary[self.name] = []
         if results.problem.covariance_only:
             return
         found = [one for own in results.of_arcs[self.name].values() for one in own]
-        found += _of_globals(shared, results.groups["parameters"], results.jackknife)
+        found += results.of_globals[self.name]
+        found += _of_jackknife(shared, results.groups["parameters"], results.jackknife)
         ties = results.point.reduction.totals.tie_misfits
         found += [of_tie(name, *misfit) for name, misfit in ties.items()]
         found += request or []
@@ -75,7 +79,8 @@ class Checks(Product):
         ]
         if not summary["covariance_only"]:
             found = [one for arc in results.arcs for one in _of_arc(arc.locals, arc.group)]
-            found += _of_globals(results.globals, results.groups["parameters"], results.jackknife)
+            shared = (results.globals, results.groups["parameters"])
+            found += [*self.of_globals(*shared), *_of_jackknife(*shared, results.jackknife)]
             found += [of_tie(name, *misfit) for name, misfit in results.tie_misfits.items()]
             _add_to(summary, judged(found))
         return ()
@@ -101,9 +106,8 @@ def _of_arc(known: ParameterSet, stored: Group) -> list[Statistic]:
     return [*against_priors(known, stored), *of_residuals(stored)]
 
 
-def _of_globals(known: ParameterSet, stored: Group, jackknife: Jackknife) -> list[Statistic]:
+def _of_jackknife(known: ParameterSet, stored: Group, jackknife: Jackknife) -> list[Statistic]:
     return [
-        *against_priors(known, stored),
         *against_other_arcs(jackknife),
         *decided_by_one_arc(jackknife, known.solved, np.asarray(stored.data["sigma"])),
     ]
