@@ -28,9 +28,9 @@ class Measured:
         return f"{self.seconds:.3g} s, {self.cpu_s:.3g} s of CPU, {memory}"
 
 
-def measure(arguments, code=ROOT, **environment):
+def measure(arguments, code=ROOT, program="-mmultiarc", **environment):
     """With the package in the folder `code`."""
-    command = [sys.executable, "-m", "multiarc", *map(str, arguments)]
+    command = [sys.executable, program, *map(str, arguments)]
     start, found, cpu = time.perf_counter(), Measured(), {}
     process = subprocess.Popen(
         command,

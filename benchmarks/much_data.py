@@ -1,11 +1,10 @@
 """Simulated: 127 flybys with Doppler every second, read from files, on one worker and on two."""
 
-import json
-import shutil
 import tempfile
 from pathlib import Path
 
 from commands import measure, size_of
+from scaling import measure_scaling
 
 SCHEDULE = """
 extends = "cassini-fitted"
@@ -46,21 +45,8 @@ def prepared(folder, *settings):
 
 def main(options):
     with tempfile.TemporaryDirectory() as scratch:
-        folder, runs = Path(scratch), {}
+        folder = Path(scratch)
         solve = prepared(folder)
-        for workers, kept in ((2, "true"), (1, "true"), (2, "false")):
-            shutil.rmtree(folder / "out", ignore_errors=True)
-            run = measure([*solve, "--workers", workers, f"--set=store.partials={kept}"])
-            summary = json.loads((folder / "out/summary.json").read_text())
-            print(
-                f"{summary['data']['dsn']['used']:,} points, {summary['iterations']} iterations, "
-                f"{workers} workers, partials = {kept}: {run}; {size_of(folder / 'out')}",
-                flush=True,
-            )
-            runs.setdefault(workers, run)
-        serial, whole = runs[1].driver_cpu_s, runs[1].cpu_s
-        print(f"two workers are {runs[1].seconds / runs[2].seconds:.2f} times as fast as one")
-        print(f"the driver, with its scheduler, takes {serial / whole:.1%} of the CPU time")
-        # No stage has more tasks than there are arcs.
-        spread = (whole - serial) / len(summary["arcs"])
-        print(f"PROJECTED on 256 workers, with equal arcs: {serial + spread:.0f} s")
+        measure_scaling(solve, folder / "out")
+        run = measure([*solve, "--workers", 2, "--set=store.partials=false"])
+        print(f"without partials: {run}; {size_of(folder / 'out')}")

@@ -7,7 +7,8 @@ import platform
 import subprocess
 import sys
 
-NAMES = ["moons", "flyby", "arc", "reduction", "landmarks", "whole_runs", "much_data", "many_arcs"]
+NAMES = ["moons", "flyby", "arc", "reduction", "landmarks", "whole_runs"]
+NAMES += ["much_data", "many_arcs", "many_parameters"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -64,9 +64,6 @@ class Ground:
             )
         return self._skies[plan.name]
 
-    def forget_sky(self, plan: ArcPlan) -> None:
-        self._skies.pop(plan.name, None)
-
     def onboard(self, plan: ArcPlan) -> Onboard:
         grid = Grid(plan.origin, DAY_S)
         nodes = grid.nodes_for_span(*plan.span)

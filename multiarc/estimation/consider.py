@@ -58,18 +58,23 @@ class Sensitivity(HoldsArrays):
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """Of the considered globals, and of each arc's considered locals."""
+    """Of the considered globals, and by their numbers, of the arcs that consider any locals."""
 
     shared: Sensitivity
-    arcs: tuple[Sensitivity, ...]
+    arcs: Mapping[int, Sensitivity]
+
+    def of_arc(self, number: int) -> Sensitivity:
+        return self.arcs.get(number) or Sensitivity(
+            self.shared.sensitivity[:, :0], np.zeros((0, 0))
+        )
 
     @property
     def count(self) -> int:
-        return sum(len(one.root) for one in (self.shared, *self.arcs))
+        return sum(len(one.root) for one in (self.shared, *self.arcs.values()))
 
     def of_locals(self, without: int | None = None) -> Floats:
         """A root of the globals' error from the arcs' own considered parameters."""
-        parts = [p.sensitivity @ p.root for i, p in enumerate(self.arcs) if i != without]
+        parts = [p.sensitivity @ p.root for i, p in self.arcs.items() if i != without]
         joined = np.hstack([self.shared.sensitivity[:, :0], *parts])
         return square_root(joined) if joined.shape[1] > len(joined) else joined
 
@@ -107,7 +112,7 @@ def summed_sensitivities(
         )
         for one in scopes
     )
-    return Sensitivities(shared, tuple(own))
+    return Sensitivities(shared, {number: one for number, one in enumerate(own) if len(one.root)})
 
 
 def global_errors(step: Step, sensitivities: Sensitivities) -> Errors:
@@ -131,7 +136,7 @@ def arc_errors(
 
     `considered_places` says which of the considered globals the arc has columns for.
     """
-    count, own = len(arc.local_names), sensitivities.arcs[number]
+    count, own = len(arc.local_names), sensitivities.of_arc(number)
     alone = np.vstack([factor.local_covariance_root(), np.zeros((len(arc.global_columns), count))])
     formal = np.hstack([alone, factor.following(step.covariance_root)])
     sensitivity = factor.following(np.hstack([sensitivities.shared.sensitivity, own.sensitivity]))

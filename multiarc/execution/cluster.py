@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import cast
 
 import dask
+import distributed.utils
 from dask.system import CPU_COUNT
 from dask.utils import parse_timedelta
 from distributed import Client, LocalCluster
@@ -51,6 +52,8 @@ def connect(
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             if is_forked:
                 stack.enter_context(dask.config.set(_FORKED))
+                # Dask would import pandas to offer it to the fork server, which has started.
+                distributed.utils._forkserver_preload_set = True
             stack.enter_context(unguarded_script_hidden())
             cluster = stack.enter_context(_empty_local_cluster())
             cluster.scale(workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS))

@@ -9,6 +9,7 @@ from typing import Any, cast
 import dask
 from dask import task_spec
 from distributed import Client, Future, KilledWorker
+from distributed.protocol import pickle
 
 from multiarc.errors import MultiarcError
 from multiarc.execution.batches import Batch, batched, run_batch
@@ -103,9 +104,14 @@ class _BatchFailed(Exception):
 def _as_node(name: Key, batch: Batch, homes: dict[Key, Key]) -> task_spec.Task:
     needed = {homes[key]: None for task in batch.values() for key in task.needs if key not in batch}
     inputs = map(task_spec.TaskRef, needed)
-    own = task_spec.DataNode(None, batch)
+    # As bytes, or dask would take the tasks apart to hash them, and the scheduler to pass them on.
+    own = task_spec.DataNode(None, pickle.dumps(batch))
     # Dask would send it to the worker that ran its inputs, however busy. But those are in files.
-    return task_spec.Task(name, run_batch, own, *inputs, _data_producer=True)
+    return task_spec.Task(name, _run_pickled, own, *inputs, _data_producer=True)
+
+
+def _run_pickled(batch: bytes, *earlier: dict[Key, Any]) -> dict[Key, Any]:
+    return run_batch(pickle.loads(batch), *earlier)
 
 
 def _cause(future: Future, batches: dict[Key, Batch]) -> BaseException:

@@ -8,7 +8,7 @@ import signal
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 gc.disable()
 importlib.import_module("multiarc.execution.worker_setup").load_models()
-for _name in ("distributed", "distributed.http.worker.prometheus", "pandas"):
+for _name in ("distributed", "distributed.http.worker.prometheus"):
     importlib.import_module(_name)
 gc.freeze()
 gc.enable()

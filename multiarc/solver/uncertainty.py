@@ -24,7 +24,7 @@ class Uncertainty:
     @property
     def has_common_sources(self) -> bool:
         """Whether each arc's errors come from its own sources, and then those of `of_globals`."""
-        return not (self.exposed_count or any(len(own.root) for own in self.sensitivities.arcs))
+        return not (self.exposed_count or self.sensitivities.arcs)
 
     def of_globals(self) -> Errors:
         """Of the solved and then the considered ones."""

@@ -134,7 +134,7 @@ def parameter_group(
     for prefix, root in of_solved.roots().items():
         arrays[f"{prefix}covariance"] = (("parameter", "other"), root @ root.T)
     if sensitivities.count:
-        parts = (sensitivities.shared, *sensitivities.arcs)
+        parts = (sensitivities.shared, *sensitivities.arcs.values())
         sensitivity = np.hstack([part.sensitivity[tied:] for part in parts])
         sigmas = np.concatenate([np.linalg.norm(part.root, axis=1) for part in parts])
         considered = np.array([*known.considered, *considered_locals], dtype=str)

@@ -48,7 +48,7 @@ def test_every_consider_covariance_equals_the_dense_formula():
         np.column_stack([parts[0][:, 0], parts[1][:, 0] + parts[2][:, 0]]), roots[0]
     )
     pulls = Sensitivities(
-        shared, tuple(Sensitivity(p[:, 1:], r) for p, r in zip(parts, roots[1:], strict=True))
+        shared, {i: Sensitivity(p[:, 1:], roots[1 + i]) for i, p in enumerate(parts)}
     )
     check(global_errors(step, pulls), [0, 1, 2, 9, 10])
     for i, used in enumerate(uses):

@@ -1,9 +1,12 @@
 """What every reader of radio tracking returns. Times are TT, on the stations' clocks."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
 
 from multiarc.arrays import Floats, Ints
 from multiarc.astro.time import Times
@@ -103,6 +106,11 @@ class RampTable:
     rates: Floats
     where: str
     records: Ints
+
+    @functools.cached_property
+    def span(self) -> tuple[float, float]:
+        """In ET."""
+        return self.starts.et.min(initial=np.inf), self.stops.et.max(initial=-np.inf)
 
 
 @dataclass

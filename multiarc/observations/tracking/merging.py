@@ -80,7 +80,8 @@ def merge_ramps(
     tables: Sequence[RampTable], station: str, origin: float, span: tuple[float, float]
 ) -> Ramps:
     """A station's ramps from all files that reach into `span`. Times are seconds from `origin`."""
-    own = [table for table in tables if table.station == station]
+    first, last = origin + span[0] - 1, origin + span[1] + 1
+    own = [t for t in tables if t.station == station and t.span[0] < last and t.span[1] > first]
     places = [(table.where, record) for table in own for record in table.records]
     starts = Times.joined([table.starts for table in own]).since(origin)
     stops = Times.joined([table.stops for table in own]).since(origin)

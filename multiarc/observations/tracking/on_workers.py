@@ -14,12 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
-from multiarc.astro.units import DAY_S
+from multiarc.arrays import Floats
+from multiarc.astro.units import DAY_S, LIGHT_KM_S
 from multiarc.context.build_context import ArcData, BuildContext, Workers
 from multiarc.context.records import RecordCounts
 from multiarc.errors import UnusableDataError, located
-from multiarc.formats.tracking.tracks import Channel, RampTable, Track, TrackingFile
+from multiarc.formats.tracking.tracks import Channel, RampTable, TrackingFile, band_of
 from multiarc.measurements.cards import Deletion
+from multiarc.measurements.sky import EARTH_ID
 from multiarc.observations.tracking.assembly import Tables, add_series, read_counted
 from multiarc.observations.tracking.keys import TrackingSection
 from multiarc.observations.tracking.selection import Findings, Selection
@@ -34,19 +36,23 @@ _MOST_STRETCHES = 256
 
 @dataclass(frozen=True)
 class _Parsed:
-    """A file's tracks, and the times of reception that they span."""
+    """A file's contents, the times of reception in it, and the times of its ramps."""
 
-    tracks: Checkpoint[list[Track]]
+    contents: Checkpoint[TrackingFile]
     span: tuple[float, float]
+    ramp_span: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class _Index:
-    """Of one table. The `channels` are in the order in which its files first have them."""
+    """Of one table. The `channels` are in the order in which its files first have them.
+
+    `uplinks` has the first ramps of each station in each band, with their file's number.
+    """
 
     files: list[_Parsed]
     channels: list[Channel]
-    ramps: list[RampTable]
+    uplinks: dict[tuple[str, str | None], tuple[int, RampTable]]
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,8 @@ def add_held_series(
     selections = {}
     for label, section in tables.items():
         _look_up_stations(context, indices[label].channels)
-        selections[label] = Selection(context, label, section, indices[label].ramps)
+        ramps = [table for _, table in indices[label].uplinks.values()]
+        selections[label] = Selection(context, label, section, ramps)
         selections[label].findings = Findings.joined([part.findings[label] for part in found])
     return selections
 
@@ -104,12 +111,13 @@ def _index(context: BuildContext, label: str, tables: Tables, workers: Workers) 
         )
         for i, path in enumerate(paths, 1)
     }
-    index = _Index([], [], [])
+    index = _Index([], [], {})
     for own, counts in workers.each("read", _parse, tasks):
         context.counts[label].add(counts)
+        for uplink, (_, table) in own.uplinks.items():
+            index.uplinks.setdefault(uplink, (len(index.files), table))
         index.files.extend(own.files)
         index.channels.extend(one for one in own.channels if one not in index.channels)
-        index.ramps.extend(own.ramps)
     return index
 
 
@@ -120,27 +128,31 @@ def _parse(
     with located(f"tracking.{label}"):
         read = read_counted(path, Transponders(context, section, counts), counts)
     et = np.concatenate([[], *(track.times.et for track in read.tracks)])
-    span = (et.min(initial=np.inf), et.max(initial=-np.inf))
-    parsed = _Parsed(Checkpoint[list[Track]](kept).save(read.tracks), span)
-    return _Index([parsed], [track.channel for track in read.tracks], read.ramps), counts
+    ends = [end for table in read.ramps for end in table.span]
+    parsed = _Parsed(Checkpoint[TrackingFile](kept).save(read), _span(et), _span(np.array(ends)))
+    uplinks = {(t.station, band_of(t.frequencies[0])): (0, t) for t in reversed(read.ramps)}
+    return _Index([parsed], [track.channel for track in read.tracks], uplinks), counts
+
+
+def _span(et: Floats) -> tuple[float, float]:
+    return float(et.min(initial=np.inf)), float(et.max(initial=-np.inf))
 
 
 def _cuts(context: BuildContext, indices: Mapping[str, _Index]) -> list[float]:
     """When signals from the start of an arc arrive, if all earlier arcs have ended by then."""
     spans = [file.span for index in indices.values() for file in index.files]
     firsts, lasts = np.reshape(spans, (-1, 2)).T
-    cuts, reached = [], -math.inf
+    starts, reached = [], -math.inf
     for plan in sorted(context.plans, key=lambda plan: plan.span[0]):
         start, stop = plan.span
         # No planet is a day of light away.
         if np.any((lasts > start) & (firsts < stop + DAY_S)):
-            sky = context.ground.sky(plan)
             if start >= reached:
-                light_time = sky.rough_light_time(np.array([plan.start + sky.base_light_time]))
-                cuts.append(start + float(light_time[0]))
+                starts.append(start)
             reached = max(reached, stop)
-            context.ground.forget_sky(plan)
-    return cuts[1 :: len(cuts) // _MOST_STRETCHES + 1]
+    chosen = np.array(starts[1 :: len(starts) // _MOST_STRETCHES + 1])
+    planet = context.planets.states(context.run.system.barycenter_id, EARTH_ID, chosen)[:, :3]
+    return list(chosen + np.linalg.norm(planet, axis=1) / LIGHT_KM_S)
 
 
 def _screen(
@@ -161,15 +173,21 @@ def _screen(
 
 
 def _within(index: _Index, start: float, stop: float) -> TrackingFile:
-    tracks = []
-    for file in index.files:
-        for track in file.tracks.load() if file.span[0] < stop and file.span[1] >= start else ():
+    found, always = TrackingFile(), {number for number, _ in index.uplinks.values()}
+    for number, file in enumerate(index.files):
+        has_records = file.span[0] < stop and file.span[1] >= start
+        has_ramps = file.ramp_span[0] < stop + DAY_S and file.ramp_span[1] > start - 2 * DAY_S
+        if not (has_records or has_ramps or number in always):
+            continue
+        contents = file.contents.load()
+        found.ramps += contents.ramps
+        for track in contents.tracks if has_records else ():
             if (rows := (track.times.et >= start) & (track.times.et < stop)).any():
                 columns = ("times", "values", "strengths", "records")
                 own = {name: getattr(track, name)[rows] for name in columns}
-                tracks.append(dataclasses.replace(track, **own))
-    tracks.sort(key=lambda track: index.channels.index(track.channel))
-    return TrackingFile(tracks, index.ramps)
+                found.tracks.append(dataclasses.replace(track, **own))
+    found.tracks.sort(key=lambda track: index.channels.index(track.channel))
+    return found
 
 
 def _look_up_stations(context: BuildContext, channels: Sequence[Channel]) -> None:
