@@ -70,7 +70,7 @@ def test_the_three_examples_work_together(extended):
     assert summary["last_distances"] == {"T89": pytest.approx(last, abs=0.1)}
     page = (extended / "out/report.html").read_text()
     assert "Last distances" in page
-    assert "radar: distance residuals" in page
+    assert "Distance (radar) after the fit" in page
 
 
 @pytest.mark.slow

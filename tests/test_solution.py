@@ -67,7 +67,7 @@ def test_tracking_has_its_stations_and_times_in_tdb(real_data, tmp_path):
 
 def test_a_figure_is_found_by_its_heading(stored):
     titles = [title.text for title in stored.plot("Residuals").select({"type": Title})]
-    assert any("residuals after the fit" in title and "simulated" in title for title in titles)
+    assert any("after the fit" in title and "simulated" in title for title in titles)
     with pytest.raises(multiarc.InputError, match=r"no figure 'residual'; it has: .*orbits"):
         stored.plot("residual")
 

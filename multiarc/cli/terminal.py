@@ -73,27 +73,18 @@ class Terminal(Progress):
             if table.rows:
                 self._console.print(_drawn(table))
                 self.note("")
-        for line in [*wording.findings(summary), *summary["notes"], *summary["warnings"]]:
+        for line in [
+            *wording.fit(summary),
+            *wording.results(summary),
+            *summary["notes"],
+            *summary["warnings"],
+        ]:
             self.note(line)
         self.note(f"{wording.verdict(summary)} The report is {out / 'report.html'}")
 
 
-def _chief_parameters(summary: dict[str, Any]) -> list[str]:
-    """If they are many, the states of the moons that the run is not about are left out."""
-    parameters = summary["parameters"]
-    names = list(parameters)
-    if len(names) > _MOST_PARAMETERS:
-        chief = next(iter(summary["orbits"]), None)
-        names = [
-            n
-            for n in names
-            if parameters[n]["unit"] not in ("km", "km/s") or n.partition(".")[0] == chief
-        ]
-    return names[:_MOST_PARAMETERS]
-
-
 def _tables(summary: Summary) -> Iterator[Table]:
-    names = _chief_parameters(summary)
+    names = tables.chief_parameters(summary, _MOST_PARAMETERS)
     left_out = len(summary["parameters"]) - len(names)
     chief = tables.parameter_table({name: summary["parameters"][name] for name in names})
     yield replace(chief, caption=f"and {left_out} more in summary.json" if left_out else "")

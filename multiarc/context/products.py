@@ -16,7 +16,7 @@ from multiarc.astro.table import Grid
 from multiarc.context.arcs import ArcPlan
 from multiarc.context.build_context import BuildContext
 from multiarc.context.features import Feature
-from multiarc.display.sections import Figures, Summary, Table
+from multiarc.display.sections import Figures, Link, Summary, Table
 from multiarc.dynamics.geometry import Geometry
 from multiarc.dynamics.moons.system import System, Track
 from multiarc.estimation.consider import Errors
@@ -200,6 +200,10 @@ class Product(Feature):
 
     def findings(self, summary: Summary) -> Iterable[str]:
         """Sentences for the terminal and the top of the report."""
+        return ()
+
+    def evidence(self, summary: Summary, warning: str) -> Iterable[Link]:
+        """Where the report shows what one of its own warnings says."""
         return ()
 
     def tables(self, summary: Summary) -> Iterable[Table]:

@@ -28,6 +28,7 @@ class NamedSection(Section):
     """One of an arc's named tables, which another arc can switch off."""
 
     enabled: bool = True
+    """`false` switches the table off, for instance in one arc."""
 
 
 N = TypeVar("N", bound=NamedSection)

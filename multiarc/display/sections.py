@@ -2,9 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any
 
 Summary = dict[str, Any]
+
+
+class Chapter(Enum):
+    """The questions that a report answers, in its order."""
+
+    BELIEVE = "Can it be believed?"
+    FOUND = "What was found?"
+    LOOK = "Where to look"
+
+
+class Link(str):
+    """Text that, on the page, leads to the section with this `heading`, and to any `arc` in it."""
+
+    heading: str
+    arc: str | None
+
+    @classmethod
+    def to(cls, heading: str, text: str, arc: str | None = None) -> "Link":
+        link = cls(text)
+        link.heading, link.arc = heading, arc
+        return link
 
 
 @dataclass(frozen=True)
@@ -17,6 +39,9 @@ class Table:
     rows: list[list[str]]
     caption: str = ""
     in_terminal: bool = False
+    chapter: Chapter = Chapter.FOUND
+    # On the page. The file has all rows.
+    most_shown: int | None = 1000
 
     def without_empty_columns(self, *titles: str) -> "Table":
         """If any `titles` are given, only those columns may go."""
@@ -36,3 +61,4 @@ class Figures:
     heading: str
     plots: Sequence[Any]
     caption: str = ""
+    chapter: Chapter = Chapter.FOUND

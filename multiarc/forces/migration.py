@@ -19,6 +19,7 @@ UNIT = "cm/yr"
 
 class MigrationKeys(Section):
     migration_rate: Text | None = None
+    """The growth of a moon's semi-major axis, such as `"11 cm/yr"`."""
 
 
 class Migration(ForceFeature):

@@ -30,6 +30,7 @@ def figure_pull(planet: Body, moon: Body, orbit: Orbit, et: Floats, values: Valu
 
 class FigureKeys(Section):
     moon_figures: bool = False
+    """Lets each moon's own J2 and C22 act on its orbit."""
 
 
 class MoonFigures(ForceFeature):

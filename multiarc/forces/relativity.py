@@ -58,6 +58,8 @@ class Schwarzschild:
 
 class RelativityKeys(Section):
     relativity: bool = False
+    """Adds the planet's post-Newtonian pull on moons and spacecraft, and the flyby body's on
+    spacecraft."""
 
 
 class Relativity(ForceFeature):

@@ -116,13 +116,19 @@ def _attract(
 
 
 class RingSection(Section):
+    """A ring is a flat annulus of even density in the planet's equator."""
+
     gm: Text
+    """Its mass times the constant of gravitation."""
     inner_radius: Text
+    """Where it begins."""
     outer_radius: Text
+    """Where it ends."""
 
 
 class RingKeys(Section):
     rings: dict[str, RingSection] = {}
+    """The planet's rings."""
 
 
 class Rings(ForceFeature):

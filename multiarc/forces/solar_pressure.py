@@ -45,6 +45,7 @@ class SolarPressure:
 
 class SunlightKeys(Section):
     area_to_mass: Text | None = None
+    """For solar pressure, the area times its reflectivity factor, over the mass."""
 
 
 class Sunlight(ForceFeature):

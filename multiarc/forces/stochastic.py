@@ -82,22 +82,37 @@ class StochasticAcceleration:
 
 
 class BatchesSection(Section):
+    """Each table of the list covers one stretch of the arc."""
+
     start: Text | None = None
+    """By default it starts where the last one stopped."""
     stop: Text | None = None
+    """By default it runs to the arc's end."""
     length: Text | None = None
+    """That of each batch. By default the stretch is one batch."""
     sigma: Texts = []
+    """Overrides the sigma in this stretch."""
 
 
 class StochasticSection(NamedSection):
+    """A stochastic acceleration is constant within each batch, and is solved. There may be 1,000
+    batches."""
+
     sigma: Texts = []
+    """That of the acceleration, as one quantity or one for each axis."""
     axes: Axes = "J2000"
+    """Those of its components."""
     correlation_time: Text = "0 s"
+    """The batches are correlated over this time. Zero gives white noise."""
     estimate_scale: bool = False
+    """Lets each arc's residuals raise all these sigmas by one factor."""
     batches: Annotated[list[BatchesSection], Field(min_length=1)] = [BatchesSection()]
+    """A list of tables that cut the arc into batches. By default the arc is one batch."""
 
 
 class StochasticKeys(Section):
     stochastic: dict[str, StochasticSection] = {}
+    """Random accelerations."""
 
 
 class Stochastic(ForceFeature):

@@ -45,13 +45,19 @@ class ThermalRecoil:
 
 
 class ThermalSection(Section):
+    """An acceleration that is fixed on the spacecraft's axes, and decays."""
+
     acceleration: Vector
+    """Three quantities."""
     epoch: Text
+    """The time at which they hold."""
     half_life: Text = "87.7 yr"
+    """That of the decay."""
 
 
 class ThermalKeys(Section):
     thermal: ThermalSection | None = None
+    """The recoil of its own heat."""
 
 
 class Thermal(ForceFeature):

@@ -70,15 +70,23 @@ def batched(seconds: Floats, gains: Floats, batch_km_s: float) -> tuple[Floats, 
 
 
 class ThrustersSection(NamedSection):
+    """Only the telemetry that falls inside the arc is used, and there must be some."""
+
     files: Names = []
+    """The [telemetry](formats.md#thruster-telemetry)."""
     time_scale: str | None = None
+    """That of the files, if they do not state it."""
     axes: Axes | None = None
+    """Those of the files. The key is required."""
     batch_delta_v: Text = "0.07 mm/s"
+    """The delta-V of one batch of steady thrust. There may be 20,000 batches."""
     sigma: Text | None = None
+    """Solves a factor on the whole table, with this a priori sigma."""
 
 
 class ThrusterKeys(Section):
     thrusters: dict[str, ThrustersSection] = {}
+    """Thrust from telemetry."""
 
 
 class ThrusterTelemetry(ForceFeature):

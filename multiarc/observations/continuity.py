@@ -58,13 +58,19 @@ class JointGap(MeasurementModel):
 
 
 class ContinuitySection(Section):
+    """Each of the [joined arcs](navigation.md#continuity) must reach the start of the next."""
+
     arcs: Names = ["all"]
+    """The arcs to join, written as `flybys.select` is."""
     position_sigma: Text
+    """That of the gap in position, on each axis."""
     velocity_sigma: Text
+    """That of the gap in velocity."""
 
 
 class ContinuityKeys(Section):
     continuity: dict[str, ContinuitySection] = {}
+    """Holds each arc's state to the next one's."""
 
 
 class Continuity(Constraint):

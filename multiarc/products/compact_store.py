@@ -9,11 +9,15 @@ from multiarc.store.noise import WEIGHTED_ROWS, weighted_rows
 
 
 class StoreSection(Section):
+    """[Outputs](outputs.md#a-smaller-result) says what is lost."""
+
     partials: bool = True
+    """`false` keeps only what a refit needs, which makes a large result several times smaller."""
 
 
 class StoreKeys(Section):
     store: StoreSection = StoreSection()
+    """What the result keeps."""
 
 
 class CompactStore(Product):

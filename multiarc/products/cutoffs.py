@@ -17,6 +17,7 @@ from multiarc.context.build_context import BuildContext
 from multiarc.context.key_types import Section, Text, Texts
 from multiarc.context.products import Product, Results, summarize_estimates
 from multiarc.display.sections import Figures, Summary
+from multiarc.display.words import with_unit
 from multiarc.errors import InputError, located
 from multiarc.solver.arc import Arc
 from multiarc.solver.arc_fit import ArcFit, ArcLinearization
@@ -33,13 +34,20 @@ _SHOWN_IN = {"km": ("m", 1e3), "km/s": ("mm/s", 1e6)}
 
 
 class CutoffsSection(Section):
+    """The solution is also found from only the data up to each of at most 500 times. The weights
+    are those of the whole solution, and the values are one linear step from it."""
+
     times: Texts = []
+    """Dates. For tracking they are times of reception."""
     every: Text | None = None
+    """One cut-off so often, from the first observation to the last."""
     future_maneuvers: bool = True
+    """`false` takes the maneuvers after each cut-off as exact. Small forces stay uncertain."""
 
 
 class CutoffKeys(Section):
     cutoffs: CutoffsSection = CutoffsSection()
+    """Solutions from only the data up to some times."""
 
 
 class Cutoffs(Product):
@@ -86,13 +94,17 @@ class Cutoffs(Product):
             shown, scale = _SHOWN_IN.get(unit, (unit, 1.0))
             options = {"x_axis_type": "datetime", "y_axis_type": "log"}
             plot = new_figure(
-                f"{owner}: formal sigma{label}", "data up to, TDB", shown, 320, **options
+                f"Formal sigmas of {owner}{label}",
+                "Last date of the data (TDB)",
+                with_unit("Sigma", shown),
+                320,
+                **options,
             )
             for (name, points), color in zip(lines.items(), COLORS[:_MOST_LINES], strict=False):
                 times, sigmas = map(np.array, zip(*points, strict=True))
                 plot.line(times, scale * sigmas, color=color, line_width=2, legend_label=name)
                 plot.scatter(times, scale * sigmas, color=color, size=4, legend_label=name)
-            plots.append(finished(plot))
+            plots.append(finished(plot, 3))
         yield Figures("As the data accumulate", plots)
 
 

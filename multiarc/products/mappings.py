@@ -36,15 +36,27 @@ _UNITS = ["km"] * 3 + ["km/s"] * 3
 
 
 class MappingSection(Section):
+    """A state with its formal and consider covariances, which goes into [the
+    summary](outputs.md#summaryjson)."""
+
     target: str
+    """A spacecraft or a body."""
     center: str = "barycenter"
+    """A body or the barycentre."""
     frame: str = "RTN"
+    """`"RTN"` are the radial, transverse and normal axes of this motion, with the inertial velocity
+    resolved on them. `"B-plane"` gives B·T, B·R and the time to periapsis of the osculating
+    hyperbola. It may also be an inertial frame."""
     times: Annotated[Texts, Field(min_length=1)]
+    """Dates, or offsets that apply to every arc. A moon's state includes an arc's own correction if
+    there are offsets or `arcs`."""
     arcs: Names = ["all"]
+    """The arcs, written as `flybys.select` is."""
 
 
 class MappingKeys(Section):
     mappings: dict[str, MappingSection] = {}
+    """States to report with their covariances."""
 
 
 @dataclass(frozen=True)
@@ -135,14 +147,16 @@ class Mappings(Product):
         yield table.without_empty_columns()
 
     def figures(self, result: StoredResult) -> Iterator[Figures]:
-        from multiarc.display.plots import COLORS, finished, new_figure
+        from multiarc.display.plots import COLORS, DATE, finished, new_figure
 
         summary, plots = result.summary, []
-        runs = {"this run": summary, **summary["alternatives"]}
+        runs = {"This run": summary, **summary["alternatives"]}
         for name, entries in summary[self.name].items():
             times = np.array([entry["tdb"] for entry in entries], "datetime64[ms]")
-            title = f"{name}: the position's 3-D sigma{result.label}"
-            plot = new_figure(title, "TDB", "m", 360, x_axis_type="datetime", y_axis_type="log")
+            title = f"Uncertainty of the position: {name}{result.label}"
+            plot = new_figure(
+                title, DATE, "3-D sigma (m)", 360, x_axis_type="datetime", y_axis_type="log"
+            )
             for (run, found), color in zip(runs.items(), COLORS, strict=False):
                 sigmas, errors = _position_sizes(found[self.name].get(name, []))
                 for sizes, marker, words in (
@@ -245,8 +259,8 @@ def _compared(label: str, ours: list[Summary], name: str, theirs: list[Summary])
             mine, other = 1e3 * statistics.median(here), 1e3 * statistics.median(there)
             position = "median position" if len(here) > 1 else "position"
             yield (
-                f"{label}: the {position}'s {kind} is {length(mine)}. In {name} it is "
-                f"{length(other)}, {rounded(other / mine)} times that."
+                f"In the mapping {label}, the {position}'s {kind} is {length(mine)}. "
+                f"In {name} it is {length(other)}, {rounded(other / mine)} times that."
             )
 
 

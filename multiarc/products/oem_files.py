@@ -23,6 +23,7 @@ _MOST_STATES = 200_000
 
 class OemKeys(Section):
     oem_every: Text | None = None
+    """Also writes each spacecraft as an [OEM](outputs.md#oem), with a state this often."""
 
 
 class OemFiles(Product):

@@ -16,6 +16,7 @@ from multiarc.context.names import flyby_body
 from multiarc.context.products import Product, Results, SolvedArc
 from multiarc.display.numbers import any_size
 from multiarc.display.sections import Summary, Table
+from multiarc.display.words import proper
 from multiarc.dynamics.bodies import Body
 from multiarc.dynamics.geometry import Geometry, descent_through
 from multiarc.dynamics.moons.system import System
@@ -29,6 +30,7 @@ _MRAD = 1e3 * np.pi / 180
 
 class RelayKeys(Section):
     relay: Texts = []
+    """Times at which to report the pointing from the carrier to the probe."""
 
 
 @dataclass(frozen=True)
@@ -188,6 +190,7 @@ def _entries(run: Summary, opening: str) -> Iterator[str]:
             if entry := release["entry"]:
                 sigmas, key = entry.get("consider_sigma", entry["sigma"]), "flight_path_angle_deg"
                 yield (
-                    f"{opening}{craft} enters at {entry['tdb']} TDB ± {sigmas['time_s']:.2g} s, at "
-                    f"a flight-path angle of {entry[key]:.2f} ± {sigmas[key]:.2g} degrees."
+                    f"{opening}{proper(craft)} enters at {entry['tdb']} TDB "
+                    f"± {sigmas['time_s']:.2g} s, at a flight-path angle of {entry[key]:.2f} "
+                    f"± {sigmas[key]:.2g} degrees."
                 )

@@ -20,8 +20,12 @@ def as_csv(table: Table, remarks: list[str]) -> str:
     return text.getvalue()
 
 
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
 def _inert(cell: str) -> str:
     """A spreadsheet would take some text for a formula."""
-    if _NUMBER.fullmatch(cell):
+    if is_number(cell):
         return cell.replace(",", "")
     return "'" + cell if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -4,80 +4,77 @@ import itertools
 from typing import Any
 
 import numpy as np
-from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, CustomJS, HoverTool, Line, Range1d
+from bokeh.models import ColumnDataSource, HoverTool, Line, Range1d
 from bokeh.models.annotations.legends import Legend
 from bokeh.models.layouts import LayoutDOM
-from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
 from multiarc.arrays import Floats
-from multiarc.display.plots import COLORS, HOURS, new_figure
+from multiarc.display.choice import ARCS, Choice
+from multiarc.display.plots import COLORS, hours_label, new_figure, stacked
+from multiarc.display.words import proper
 from multiarc.store.result import StoredResult
 
-_MOST_NODES = 400
+# Of all arcs and forces together, and then the nodes of one arc.
+_MOST_VALUES, _FEWEST_NODES, _MOST_NODES = 300_000, 100, 400
 _SMALLEST_KM_S2, _CLOSE_HOURS = 1e-15, 0.4
-_CHOOSE = """
-const table = tables[names.indexOf(cb_obj.value)], size = table.length / columns.length
-const parts = columns.map((key, i) => [key, Array.from(table).slice(i * size, (i + 1) * size)])
-shown.data = Object.fromEntries(parts)
-"""
 
 
 def force_figures(result: StoredResult) -> list[LayoutDOM]:
     """One arc at a time, chosen from a list. It starts with the one that has most forces."""
-    label = result.label
-    propagated = [n for n, arc in result.summary["arcs"].items() if arc["peak_accelerations_km_s2"]]
-    arcs = {name: _thinned(result, name) for name in propagated}
-    if not arcs:
-        return []
+    arcs = {name: arc["peak_accelerations_km_s2"] for name, arc in result.summary["arcs"].items()}
     peaks: dict[str, float] = {}
-    for arc in result.summary["arcs"].values():
-        for force, peak in arc["peak_accelerations_km_s2"].items():
-            peaks[force] = max(peak, peaks.get(force, 0))
+    for force, peak in (pair for own in arcs.values() for pair in own.items()):
+        peaks[force] = max(peak, peaks.get(force, 0))
     forces = [f for f in sorted(peaks, key=lambda f: -peaks[f]) if peaks[f] > _SMALLEST_KM_S2]
-    keys, tables = ["hours", *forces], {}
-    for name, sizes in arcs.items():
-        absent = np.full(len(sizes["hours"]), np.nan)
-        tables[name] = np.array([sizes.get(key, absent) for key in keys], np.float32)
-    first = max(arcs, key=lambda name: int(np.any(tables[name] > _SMALLEST_KM_S2, axis=1).sum()))
-    columns = ["hours", *(f"f{i}" for i in range(len(forces)))]
-    shown = ColumnDataSource(dict(zip(columns, tables[first], strict=True)))
-    top = 3 * max(peaks.values())
-    plots = [_forces(f"The size of each force{label}", shown, forces, top)]
+    if not forces:
+        return []
+    propagated = [name for name, own in arcs.items() if own]
+    first = max(propagated, key=lambda name: sum(p > _SMALLEST_KM_S2 for p in arcs[name].values()))
+    nodes = _MOST_VALUES // len(forces) // len(propagated)
+    listed = {first, *propagated[:: -(-_FEWEST_NODES // max(nodes, 1))]}
+    nodes = min(max(nodes, _FEWEST_NODES), _MOST_NODES)
+    tables = {n: [_thinned(result, n, forces, nodes)] for n in propagated if n in listed}
+    some = f"{ARCS} ({len(listed)} of {len(propagated):,}; Solution.forces has all)"
+    choice = Choice(ARCS if len(listed) == len(propagated) else some, tables, first)
+    hours = hours_label(result.summary["arcs"][name] for name in listed)
+    shown = (choice.sources[0], forces, 3 * max(peaks.values()), hours)
+    plots = [choice.titled(_forces(*shown), "The size of each force: ", result.label)]
     if any("closest_approach" in arc for arc in result.summary["arcs"].values()):
-        plots.append(_forces(f"The same, around the flyby{label}", shown, forces, top))
+        plots.append(choice.titled(_forces(*shown), "Around closest approach: ", result.label))
         plots[-1].x_range = Range1d(start=-_CLOSE_HOURS, end=_CLOSE_HOURS)
-    choice = Select(title="Arc", value=first, options=list(arcs))
-    known = {"shown": shown, "names": propagated, "columns": columns}
-    known["tables"] = [table.ravel() for table in tables.values()]
-    choice.js_on_change("value", CustomJS(args=known, code=_CHOOSE))
-    return [column(choice, *plots, sizing_mode="stretch_width")]
+    return [stacked(*choice.widgets(), *plots)]
 
 
-def _forces(title: str, source: ColumnDataSource, forces: list[str], top: float) -> figure:
-    plot = new_figure(title, HOURS, "km/s2", y_axis_type="log", height=500)
+def _forces(source: ColumnDataSource, forces: list[str], top: float, hours: str) -> figure:
+    plot = new_figure(
+        "", hours, "Acceleration (km/s²)", y_axis_type="log", height=max(440, 90 + 15 * len(forces))
+    )
     plot.y_range = Range1d(start=_SMALLEST_KM_S2, end=top)
     styles = itertools.cycle(itertools.product(("solid", "dashed", "dotted"), COLORS))
     items: Any = []
     for i, (force, (dash, color)) in enumerate(zip(forces, styles, strict=False)):
         # A bare glyph is made several times faster than `plot.line`.
         line = Line(x="hours", y=f"f{i}", line_color=color, line_dash=dash, line_width=2)  # type: ignore[arg-type]
-        items.append((force, [plot.add_glyph(source, line, name=force)]))
-    plot.add_layout(Legend(items=items, click_policy="hide", spacing=0, label_height=14), "right")
-    plot.add_tools(HoverTool(tooltips=[("force", "$name"), ("km/s2", "$snap_y")]))
+        items.append((proper(force), [plot.add_glyph(source, line, name=force)]))
+    style: Any = {"spacing": 0, "label_height": 14, "glyph_height": 14, "margin": 2, "padding": 2}
+    plot.add_layout(
+        Legend(items=items, click_policy="hide", border_line_color=None, **style), "right"
+    )
+    plot.add_tools(HoverTool(tooltips=[("Force", "$name"), ("km/s²", "$snap_y")]))
     return plot
 
 
-def _thinned(result: StoredResult, arc: str) -> dict[str, Floats]:
+def _thinned(result: StoredResult, arc: str, forces: list[str], most: int) -> dict[str, Floats]:
     """The first spacecraft's forces and their "hours". Where nodes crowd, only some are kept."""
     group = result.arc(arc, ["node_seconds", "acceleration"])
-    seconds = group.arrays["node_seconds"][1][: group.attributes["spacecraft"][0]["nodes"]]
+    seconds = group.data["node_seconds"][: group.attributes["spacecraft"][0]["nodes"]]
     spacing = 1.0
-    while len(kept := np.unique(seconds // spacing, return_index=True)[1]) > _MOST_NODES:
+    while len(kept := np.unique(seconds // spacing, return_index=True)[1]) > most:
         spacing *= 1.5
-    sizes = group.arrays["acceleration"][1][kept]
-    sizes = np.where(sizes > 1e-3 * _SMALLEST_KM_S2, sizes, np.nan)
-    return dict(zip(group.attributes["forces"], sizes.T, strict=True)) | {
-        "hours": seconds[kept] / 3600
-    }
+    sizes = group.data["acceleration"][kept]
+    sizes = np.where(sizes > 1e-3 * _SMALLEST_KM_S2, sizes, np.nan).astype(np.float32)
+    own = dict(zip(group.attributes["forces"], sizes.T, strict=True))
+    absent = np.full(len(kept), np.nan, np.float32)
+    columns = {f"f{i}": own.get(force, absent) for i, force in enumerate(forces)}
+    return columns | {"hours": (seconds[kept] / 3600).astype(np.float32)}

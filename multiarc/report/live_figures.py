@@ -24,17 +24,17 @@ class LiveFigures:
         )
         self._worst, self._names = ColumnDataSource({"arc": [], "rms": []}), FactorRange()
 
-        fit = new_figure("The fit", "iteration", "", 300, y_axis_type="log")
-        labels = {"weighted_rms": "weighted rms", "step_length": "step, in sigmas"}
+        fit = new_figure("The fit", "Iteration", "Size (sigmas)", 300, y_axis_type="log")
+        labels = {"weighted_rms": "Weighted rms", "step_length": "Step"}
         for (key, words), color in zip(labels.items(), COLORS, strict=False):
             fit.line("number", key, source=self._fit, color=color, line_width=2, legend_label=words)
             fit.scatter("number", key, source=self._fit, color=color, size=7, legend_label=words)
-        worst = new_figure("The worst arcs", "weighted rms", "", 300, y_range=self._names)
+        worst = new_figure("The worst arcs", "Weighted rms (sigmas)", "", 300, y_range=self._names)
         worst.hbar("arc", right="rms", height=0.7, source=self._worst, color=COLORS[1])
         title = "Each global parameter's distance from its latest value"
-        moves = new_figure(title, "iteration", "sigmas", 340, y_axis_type="log")
+        moves = new_figure(title, "Iteration", "Distance (sigmas)", 340, y_axis_type="log")
         moves.multi_line("numbers", "gaps", source=self._globals, color="color", alpha=0.7)
-        moves.add_tools(HoverTool(tooltips=[("parameter", "@name"), ("latest", "@latest")]))
+        moves.add_tools(HoverTool(tooltips=[("Parameter", "@name"), ("Latest", "@latest")]))
         for plot in (fit, moves):
             plot.xaxis.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
         top = row(finished(fit), worst, sizing_mode="stretch_width")

@@ -1,54 +1,61 @@
-"""Correlations of the global parameters, and each flyby's pull on them."""
+"""The parameters' correlations, and their distances from their a priori values."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, HoverTool, LinearColorMapper
-from bokeh.models.annotations.legends import ColorBar
-from bokeh.palettes import RdBu11
+from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.models.annotations.geometry import BoxAnnotation
 from bokeh.plotting import figure
 
-from multiarc.arrays import Floats
-from multiarc.display.plots import new_figure
-from multiarc.display.sections import Summary
+from multiarc.display.matrix import MOST_CELLS_ACROSS, matrix_figure
+from multiarc.display.plots import COLORS, finished, name_the_ticks, new_figure
+from multiarc.store.result import StoredResult
 
-_MOST_CELLS_ACROSS = 160
+_MOST_PRIORS = 1500
 
 
-def correlation_figures(parameters: Mapping[str, Any], label: str) -> list[figure]:
-    names = parameters["parameter"].tolist()
+def correlation_figures(result: StoredResult) -> list[figure]:
+    names = list(result.summary["parameters"])
     if len(names) < 2:
         return []
-    table = parameters["covariance"] / np.outer(parameters["sigma"], parameters["sigma"])
-    return [_map(f"Correlations{label}", names, names, table, 1.0)]
+    stored, count = result.group("parameters", ["covariance", "sigma"]).data, MOST_CELLS_ACROSS
+    table = stored["covariance"][:count, :count] / np.outer(*[stored["sigma"][:count]] * 2)
+    which = f"the first {count}" if len(names) > count else "the"
+    title = f"Correlations of {which} global parameters{result.label}"
+    return [matrix_figure(title, names[:count], names[:count], table, 1.0, "Correlation")]
 
 
-def pull_figures(summary: Summary, label: str) -> list[figure]:
-    pulls, names = summary["jackknife"].get("pulls"), list(summary["parameters"])
-    if not (pulls and names):
+def prior_figures(result: StoredResult) -> list[figure]:
+    """Of many parameters, those that moved farthest."""
+    summary = result.summary
+    scopes = [summary, *summary["arcs"].values()]
+    found = [
+        (name, (one["value"] - one["prior_value"]) / one["prior_sigma"], scope is summary)
+        for scope in scopes
+        for name, one in scope["parameters"].items()
+        if one.get("prior_sigma")
+    ]
+    if not found or summary["covariance_only"]:
         return []
-    table = np.array([list(row.values()) for row in pulls.values()])
-    strongest = np.sort(np.argsort(-np.abs(table).max(axis=1))[:_MOST_CELLS_ACROSS])
-    arcs, reach = np.array(list(pulls))[strongest].tolist(), float(np.abs(table).max()) or 1.0
-    return [_map(f"Each flyby's pull, in sigmas{label}", arcs, names, table[strongest].T, reach)]
-
-
-def _map(
-    title: str, across: Sequence[str], down: Sequence[str], table: Floats, reach: float
-) -> figure:
-    if len(down) > _MOST_CELLS_ACROSS:
-        title += f", of the first {_MOST_CELLS_ACROSS} parameters"
-    across, down = across[:_MOST_CELLS_ACROSS], down[:_MOST_CELLS_ACROSS]
-    height = 200 + min(24 * len(down), 760)
-    plot = new_figure(title, "", "", height, x_range=list(across), y_range=list(down)[::-1])
-    cells = {"x": np.tile(across, len(down)).tolist(), "y": np.repeat(down, len(across)).tolist()}
-    source = ColumnDataSource(cells | {"value": table[: len(down), : len(across)].ravel()})
-    colors = LinearColorMapper(palette=RdBu11, low=-reach, high=reach)
-    plot.rect("x", "y", 1, 1, source=source, color={"field": "value", "transform": colors})
-    plot.add_layout(ColorBar(color_mapper=colors, width=12), "right")
-    plot.add_tools(HoverTool(tooltips=[("", "@x"), ("and", "@y"), ("value", "@value{0.000}")]))
-    plot.xaxis.major_label_orientation, plot.grid.visible = "vertical", False
-    for axis, names in ((plot.xaxis, across), (plot.yaxis, down)):
-        axis.major_label_text_font_size = f"{np.clip(700 // len(names), 6, 12)}px"
-    return plot
+    farthest = np.argsort([-abs(distance) for _, distance, _ in found])[:_MOST_PRIORS]
+    names, distances, are_global = map(
+        np.array, zip(*(found[i] for i in sorted(farthest)), strict=True)
+    )
+    which = f", the {len(names):,} farthest" if len(names) < len(found) else ""
+    title = f"Estimates less their a priori values{which}{result.label}"
+    plot = new_figure(title, "", "Distance (a priori sigmas)", 380)
+    plot.add_layout(BoxAnnotation(bottom=-1, top=1, fill_color="#999999", fill_alpha=0.15))
+    for words, rows, color, marker in (
+        ("Global", are_global, COLORS[1], "square"),
+        ("Of an arc", ~are_global, COLORS[0], "circle"),
+    ):
+        if rows.any():
+            columns = {"x": np.flatnonzero(rows).astype("i4"), "y": distances[rows].astype("f4")}
+            source = ColumnDataSource(columns | {"name": names[rows].tolist()})
+            style: Any = {"size": 7 if len(names) < 100 else 4, "color": color, "marker": marker}
+            plot.scatter("x", "y", source=source, legend_label=words, **style)
+    plot.add_tools(HoverTool(tooltips=[("Parameter", "@name"), ("Distance", "@y{0.00}")]))
+    name_the_ticks(plot.xaxis, names.tolist(), 32)
+    plot.xaxis.major_label_orientation = 1.1
+    plot.xaxis.major_label_text_font_size = "10px"
+    return [finished(plot)]

@@ -3,11 +3,15 @@
 import dataclasses
 import math
 import statistics
+from collections import defaultdict
 from collections.abc import Iterable
 
 from multiarc.display.numbers import any_size, rounded, to_its_sigma, two_digits
-from multiarc.display.sections import Summary, Table
+from multiarc.display.sections import Chapter, Link, Summary, Table
+from multiarc.estimation.jackknife import FEWEST_ARCS
 from multiarc.report.wording import error_in_sigmas
+
+_MOST_CHIEF = 15
 
 
 def parameter_table(parameters: Summary, with_priors: bool = False) -> Table:
@@ -32,13 +36,52 @@ def parameter_table(parameters: Summary, with_priors: bool = False) -> Table:
     return table.without_empty_columns("empirical sigma", "consider sigma", "error/sigma")
 
 
+def global_parameter_table(summary: Summary) -> Table:
+    caption = f"States are barycentric, in J2000, at {summary['epoch_tdb']} TDB."
+    table = parameter_table(summary["parameters"], with_priors=True)
+    return dataclasses.replace(table, caption=caption)
+
+
+def chief_parameters(summary: Summary, most: int) -> list[str]:
+    """If they are many, the states of the moons that the run is not about are left out."""
+    parameters, chief = summary["parameters"], next(iter(summary["orbits"]), None)
+    if len(parameters) <= most:
+        return list(parameters)
+    states = [name for name, one in parameters.items() if one["unit"] in ("km", "km/s")]
+    others = [name for name in parameters if name not in states]
+    own = [name for name in states if name.partition(".")[0] == chief]
+    chosen = {*others[: most - len(own)], *own}
+    return [name for name in parameters if name in chosen]
+
+
+def chief_parameter_table(summary: Summary) -> Table:
+    """Of the first arcs' own, if there are no global ones."""
+    every = summary["parameters"] or _local_parameters(summary)
+    names = chief_parameters(summary, _MOST_CHIEF) or list(every)[:_MOST_CHIEF]
+    table = parameter_table({name: every[name] for name in names})
+    caption = (
+        "The formal sigma follows from the weights. The empirical sigma also takes in how far the "
+        "flybys disagree, and is the one to quote."
+    )
+    if "empirical sigma" not in table.header:
+        caption = "The formal sigma follows from the weights. An empirical sigma needs the data of "
+        caption += f"{FEWEST_ARCS} flybys, and is found only for global parameters."
+    if len(every) > len(names):
+        caption += f" Another {len(every) - len(names):,} parameters follow below."
+    return dataclasses.replace(table, caption=caption)
+
+
+def _local_parameters(summary: Summary) -> Summary:
+    return {name: p for arc in summary["arcs"].values() for name, p in arc["parameters"].items()}
+
+
 def local_parameter_table(summary: Summary) -> Table:
-    own = {name: one for arc in summary["arcs"].values() for name, one in arc["parameters"].items()}
     return dataclasses.replace(
-        parameter_table(own, with_priors=True),
+        parameter_table(_local_parameters(summary), with_priors=True),
         name="arc-parameters",
         heading="Parameters of the arcs",
         caption="Stochastic accelerations are only in the store.",
+        chapter=Chapter.LOOK,
     )
 
 
@@ -54,7 +97,7 @@ def jackknife_table(summary: Summary, names: Iterable[str]) -> Table:
     caption = (
         "A flyby's pull is the estimate with it, less the estimate without it, in formal sigmas."
     )
-    return Table("jackknife", "Jackknife", header, rows, caption)
+    return Table("jackknife", "Jackknife", header, rows, caption, chapter=Chapter.LOOK)
 
 
 def correction_table(summary: Summary) -> Table:
@@ -76,7 +119,9 @@ def correction_table(summary: Summary) -> Table:
         "Corrections to the tracking data",
         "The rms of what each adds to the computed values.",
     )
-    return Table("corrections", heading, ["correction", *by_type], rows, caption)
+    return Table(
+        "corrections", heading, ["correction", *by_type], rows, caption, chapter=Chapter.LOOK
+    )
 
 
 def budget_table(summary: Summary) -> Table:
@@ -116,8 +161,7 @@ def series_table(summary: Summary) -> Table:
     header += ["rms before", "rms", "mean", "unit", "sigma scale"]
     rows = []
     for name, arc in summary["arcs"].items():
-        near = arc.get("closest_approach")
-        where = [near["utc"], f"{near['altitude_km']:.1f}"] if near else ["", ""]
+        where = _closest_approach(arc)
         in_series = {series["type"] for series in arc["series"]}
         of_ties = [{"type": k} | r for k, r in arc["residuals"].items() if k not in in_series]
         for one in (*arc["series"], *of_ties):
@@ -126,8 +170,59 @@ def series_table(summary: Summary) -> Table:
             counts = [str(one["count"]), str(one["rejected"]), str(one.get("missed") or "")]
             sizes = [any_size(one.get(key)) for key in ("prefit_rms", "rms", "mean")]
             scale = any_size(one.get("sigma_scale"))
-            rows.append([name, *where, what, *counts, *sizes, one["unit"], scale])
-    return Table("residuals", "Residuals of each arc", header, rows).without_empty_columns()
+            rows.append(
+                [
+                    Link.to("Residuals", name, name),
+                    *where,
+                    what,
+                    *counts,
+                    *sizes,
+                    one["unit"],
+                    scale,
+                ]
+            )
+    table = Table("residuals", "Residuals of each series", header, rows, chapter=Chapter.LOOK)
+    return table.without_empty_columns()
+
+
+def arc_table(summary: Summary) -> Table:
+    header = ["arc", "closest approach, UTC", "altitude, km", "observations", "rejected"]
+    header += ["weighted rms", "worst rms, stated sigmas", "failed checks"]
+    failed = defaultdict(set)
+    for check in (one for one in summary.get("checks", []) if not one["passed"]):
+        failed[check["where"].partition(" (")[0]].add(check["name"])
+    rows = []
+    for name, arc in summary["arcs"].items():
+        counts = [
+            sum(one[key] for one in arc["residuals"].values()) for key in ("count", "rejected")
+        ]
+        last: Summary = next(filter(None, reversed(arc["history"])), {})
+        worst = max((one["rms_in_stated_sigmas"] or 0 for one in arc["series"]), default=0)
+        sizes = [any_size(last.get("weighted_rms")), any_size(worst or None)]
+        fit = [*(f"{count:,}" for count in counts), *sizes, ", ".join(sorted(failed[name]))]
+        rows.append([Link.to("Residuals", name, name), *_closest_approach(arc), *fit])
+    caption = "A click on a column's title sorts by it, and an arc's name leads to its residuals."
+    table = Table("arcs", "Arcs", header, rows, caption, chapter=Chapter.LOOK, most_shown=None)
+    return table.without_empty_columns()
+
+
+def _closest_approach(arc: Summary) -> list[str]:
+    near = arc.get("closest_approach")
+    return [near["utc"], f"{near['altitude_km']:.1f}"] if near else ["", ""]
+
+
+def record_table(summary: Summary) -> Table:
+    rows = [
+        [name, fate, f"{count:,}"]
+        for name, records in summary["data"].items()
+        for fate, count in [
+            ("used", records["used"]),
+            *((f"not used: {why}", count) for why, count in records["unused"].items()),
+        ]
+    ]
+    caption = "What became of every record that was read."
+    header = ["data set", "fate", "records"]
+    return Table("records", "Records", header, rows, caption, chapter=Chapter.BELIEVE)
 
 
 def iteration_table(summary: Summary) -> Table:
@@ -142,7 +237,7 @@ def iteration_table(summary: Summary) -> Table:
         for one in summary["history"]
     ]
     header = ["iteration", "weighted rms", "step, sigmas", "rejected", "then"]
-    return Table("iterations", "Iterations", header, rows)
+    return Table("iterations", "Iterations", header, rows, chapter=Chapter.BELIEVE)
 
 
 def rejection_table(summary: Summary) -> Table:
@@ -154,4 +249,4 @@ def rejection_table(summary: Summary) -> Table:
     ]
     header = ["arc", *(str(one["number"]) for one in summary["history"])]
     caption = "How many observations of each arc were rejected at each iteration."
-    return Table("rejections", "Rejections", header, rows, caption)
+    return Table("rejections", "Rejections", header, rows, caption, chapter=Chapter.LOOK)

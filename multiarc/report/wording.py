@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from multiarc.display.numbers import counted, rounded
 from multiarc.display.sections import Summary
+from multiarc.display.words import data_type, proper
 from multiarc.runfile.registry import features
 
 # Scales below this are within what a few residuals give by chance.
@@ -45,7 +46,8 @@ def _outcome(summary: Summary) -> str:
     return f"{outcome} {counted(count, 'iteration')}{data}{changes}{without}."
 
 
-def findings(summary: Summary) -> Iterator[str]:
+def fit(summary: Summary) -> Iterator[str]:
+    """How well the data were fitted."""
     for name in summary["data"]:
         yield from _of_data_set(summary, name)
     scales = [s for arc in summary["arcs"].values() for s in arc["process_scales"].values()]
@@ -54,6 +56,9 @@ def findings(summary: Summary) -> Iterator[str]:
             f"Stochastic accelerations or offsets needed a larger sigma in {len(raised)} of "
             f"{len(scales)} cases, by up to {rounded(max(raised))} times."
         )
+
+
+def results(summary: Summary) -> Iterator[str]:
     for product in features().products:
         yield from product.findings(summary)
     if any("truth" in parameter for parameter in summary["parameters"].values()):
@@ -81,7 +86,8 @@ def _of_data_set(summary: Summary, name: str) -> Iterator[str]:
     own = [s for arc in summary["arcs"].values() for s in arc["series"] if s["data"] == name]
     fitted = [s for s in own if s["rms"] is not None and not summary["covariance_only"]]
     for kind in dict.fromkeys(series["type"] for series in fitted):
-        yield f"  {kind}: {_fit_in_words([series for series in fitted if series['type'] == kind])}"
+        words = _fit_in_words([series for series in fitted if series["type"] == kind])
+        yield f"  {proper(data_type(kind))}: {words}"
     if missed := sum(series["missed"] for series in own):
         yield f"  {missed:,} of its rays miss the surface, and have no weight."
 

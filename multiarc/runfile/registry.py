@@ -43,13 +43,15 @@ CONSTRAINTS = [
 ]
 PRODUCTS = [
     "multiarc.products.checks.product:Checks",
-    "multiarc.products.orbits:Orbits",
+    "multiarc.products.orbits.product:Orbits",
+    "multiarc.forces.harmonics.spectrum:GravitySpectra",
     "multiarc.products.encounters.approaches:Encounters",
     "multiarc.products.probes:Probes",
     "multiarc.forces.drag.density_curves:DensityCurves",
     "multiarc.observations.radar.landmark_results:LandmarkResults",
     "multiarc.products.mappings:Mappings",
     "multiarc.products.cutoffs:Cutoffs",
+    "multiarc.products.pulls.product:Pulls",
     "multiarc.products.oem_files:OemFiles",
     "multiarc.products.ephemeris:EphemerisFile",
     "multiarc.products.system_store:SystemStore",

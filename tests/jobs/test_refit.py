@@ -117,7 +117,7 @@ def test_a_refit_has_the_density_curves_and_the_figures_of_a_solve(solve_text, t
 
 
 def headings(solution):
-    return set(re.findall(r"<h2[^>]*>([^<]+?) *<", (solution.folder / "report.html").read_text()))
+    return set(re.findall(r"<h3[^>]*>([^<]+?) *<", (solution.folder / "report.html").read_text()))
 
 
 def test_iterating_is_a_full_solve_that_starts_at_the_refit(original, solve_text, tmp_path):

@@ -10,7 +10,7 @@ from multiarc.report import tables
 
 def test_the_page_is_labelled_and_loads_nothing(small_solution):
     page = (small_solution.folder / "report.html").read_text()
-    for words in ("on SIMULATED data", "titan: fitted minus starting orbit (simulated)", "T89"):
+    for words in ("on SIMULATED data", "Change from the start: Titan (simulated)", "T89"):
         assert words in page
     markup = re.sub(r"(?s)(<script[^>]*>).*?</script>", r"\1", page)
     assert not re.search(r"<(script|link|img)[^>]* (src|href)=\"(?!data:)", markup)
@@ -39,3 +39,11 @@ def test_values_are_shown_to_the_second_digit_of_their_sigma():
     parameters = {"a": {"value": 8978.147592, "sigma": 0.00491, "unit": "km3/s2"}}
     rows = tables.parameter_table(parameters).rows
     assert rows == [["a", "8978.1476", "0.0049", "km3/s2"]]
+
+
+def test_every_link_within_the_page_has_its_target(small_solution):
+    page = (small_solution.folder / "report.html").read_text()
+    markup = re.sub(r"(?s)<script.*?</script>", "", page)
+    targets, links = (set(re.findall(f'{start}([^"]+)"', markup)) for start in (' id="', 'href="#'))
+    assert {"checks", "the-problem", "orbits", "gravity", "arcs", "residuals", "pulls"} <= links
+    assert links <= targets

@@ -27,21 +27,35 @@ _NOISES_PER_LAYER = 10
 
 
 class AtmosphereSection(Section):
+    """The body needs a `radius` and a `rotation.spin_rate`. [Models](models.md#atmospheres) defines
+    the profiles."""
+
     altitudes: Texts = []
+    """The bases of the layers, ascending. One base gives one exponential."""
     densities: Texts = []
+    """The density at each base."""
     outbound_densities: Texts = []
+    """The densities after the periapsis. `densities` then hold only before it."""
     scale_height: Text | None = None
+    """That of the layer above the highest base."""
     table: str | None = None
+    """A [table of densities](formats.md#density-table), in place of the keys above."""
     layers_for_noise: Text | None = None
+    """The Doppler noise, such as `"0.3 mm/s"`. The stated profile is then only a first guess, and
+    is cut into new layers by Boone's rule. It needs a flyby from the catalogue."""
 
 
 class AtmosphereKeys(Section):
     atmosphere: AtmosphereSection | None = None
+    """Densities for drag. In an arc, it gives that arc its own densities of the flyby body, and
+    inherits the keys that it leaves out, so `{}` will do."""
 
 
 class DragKeys(Section):
     drag_area: Text | None = None
+    """It is required if a body has an atmosphere."""
     drag_coefficient: Positive | None = None
+    """So is this."""
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ def density_figures(atmospheres: Mapping[str, Any], label: str) -> list[figure]:
         label += f", the first {_MOST_PROFILES} of {len(names)}"
     bands = "formal and consider" if "consider_sigma" in atmospheres else "formal"
     title = f"Density, with {bands} 1-sigma bands{label}"
-    plot = new_figure(title, "kg/m3", "altitude, km", x_axis_type="log", height=440)
-    widths = new_figure(f"Uncertainty of the density{label}", "1 sigma, %", "altitude, km")
+    plot = new_figure(title, "Density (kg/m³)", "Altitude (km)", x_axis_type="log", height=440)
+    widths = new_figure(f"Uncertainty of the density{label}", "One sigma (%)", "Altitude (km)")
     widths.x_range.start = 0  # type: ignore[attr-defined]
     for name, color in zip(names[:_MOST_PROFILES], COLORS, strict=False):
         profile = {key: table[rows[name]] for key, table in atmospheres.items()}
@@ -35,7 +35,7 @@ def density_figures(atmospheres: Mapping[str, Any], label: str) -> list[figure]:
                 factor = np.exp(np.minimum(share, 30))
                 band = {"x1": density / factor, "x2": density * factor}
                 plot.harea(y=height, color=color, alpha=0.15, legend_label=name, **band)
-                words = name if key == "sigma" else f"{name}, with what is considered"
+                words = name if key == "sigma" else f"{name}, consider"
                 widths.line(
                     100 * share,
                     height,
@@ -47,5 +47,5 @@ def density_figures(atmospheres: Mapping[str, Any], label: str) -> list[figure]:
         plot.line(density, height, color=color, line_width=2, legend_label=name)
         if "truth" in profile:
             truth = profile["truth"]
-            plot.line(truth, height, color=color, line_dash="dashed", legend_label="truth, dashed")
-    return [finished(plot), finished(widths, columns=2)]
+            plot.line(truth, height, color=color, line_dash="dashed", legend_label="Truth, dashed")
+    return [finished(plot, 2), finished(widths, columns=2)]

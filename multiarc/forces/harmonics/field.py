@@ -98,6 +98,7 @@ def _cross_matrices(vectors: Floats) -> Floats:
 
 class FieldKeys(Section):
     gravity_longitude: Text = "0 deg"
+    """How far east of the prime meridian the field's x axis lies."""
 
 
 class PlanetField(ForceFeature):

@@ -30,26 +30,46 @@ _STANDARD_GRAVITY_KM_S2 = 9.80665e-3
 
 
 class ManeuverSection(NamedSection):
+    """A [maneuver](navigation.md#maneuvers) is an impulse, unless it has a `thrust`."""
+
     time: Text | None = None
+    """When it happens or starts."""
     axes: Axes = "J2000"
+    """Those of the delta-V."""
     delta_v: Vector | None = None
+    """Three quantities. By default they are zero."""
     magnitude: Text | None = None
+    """With `ra` and `dec`, it takes the place of `delta_v`. These three are then the parameters."""
     ra: Text | None = None
+    """The right ascension of its direction."""
     dec: Text | None = None
+    """The declination."""
     sigma: Texts = []
+    """Makes it solved. Give one quantity or one for each axis. With a `magnitude`, give one for
+    that, or one for each of the three."""
     time_sigma: Text | None = None
+    """Solves a delay of its start, with this a priori sigma."""
     thrust: Text | None = None
+    """Makes it a burn that starts at `time`."""
     specific_impulse: Text | None = None
+    """Lets the mass fall by the rocket equation."""
     data_gap: Text | None = None
+    """Leaves out the tracking for this long, centred on the impulse, as a wheel takes minutes to
+    spin down. It uses the barycentre's light time, so allow a few seconds more."""
 
 
 class JoinSection(NamedSection):
+    """A join is a solved [step in position and velocity](navigation.md#maneuvers)."""
+
     time: Text | None = None
+    """When it happens."""
 
 
 class ManeuverKeys(Section):
     maneuvers: dict[str, ManeuverSection] = {}
+    """Impulses and burns."""
     joins: dict[str, JoinSection] = {}
+    """Steps in the state."""
 
 
 class Maneuvers(ForceFeature):

@@ -18,15 +18,23 @@ _MOST_SMALL_FORCES = 2000
 
 
 class SmallForcesSection(NamedSection):
+    """From 1 to 2,000 of the rows must fall inside the arc."""
+
     files: Names = []
+    """[Tables](navigation.md#files) of impulses."""
     time_scale: str | None = None
+    """That of the files, if they do not state it."""
     axes: Axes | None = None
+    """Those of the files. The key is required."""
     sigma: Text | None = None
+    """Makes the impulses solved, and replaces any sigma in the files."""
     estimate: Literal["magnitude", "components"] = "magnitude"
+    """What to solve of the rows that do not say."""
 
 
 class SmallForceKeys(Section):
     small_forces: dict[str, SmallForcesSection] = {}
+    """Tables of small impulses."""
 
 
 class SmallForces(ForceFeature):

@@ -18,13 +18,19 @@ from multiarc.forces.tides.on_spacecraft import MoonTide
 
 class TideKeys(Section):
     k2: float | None = None
+    """The tidal Love number. Without it there is no tide."""
     k2_imaginary: float = 0.0
+    """The imaginary part of a moon's Love number. A lag makes it negative."""
     obliquity_tide: bool = False
+    """Adds the part of a moon's tide that comes from the tilt of its pole."""
     planet_q: Positive | None = None
+    """The planet's tidal quality factor at this moon's frequency. It needs the planet's `k2` and
+    `rotation.spin_rate`."""
 
 
 class SystemTideKeys(Section):
     moon_tides: bool = False
+    """Lets the tide in each moon that has a `k2` act on its orbit."""
 
 
 class Tides(ForceFeature):

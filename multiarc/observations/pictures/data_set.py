@@ -28,36 +28,63 @@ from multiarc.observations.pictures.reading import note_other_optics, read
 
 
 class CameraSection(Section):
+    """[Navigation](navigation.md#pictures) gives the camera's equations."""
+
     focal_length: Text
+    """A length."""
     center: Annotated[list[float], Field(min_length=2, max_length=2)]
+    """The pixel and the line of the optical axis, counted from zero."""
     pixels_per_mm: Annotated[list[float], Field(min_length=6, max_length=6)]
+    """Kx, Kxy, Kxxy, Kyx, Ky and Kyxy."""
     distortion: Annotated[list[float], Field(min_length=3, max_length=3)] = [0.0, 0.0, 0.0]
+    """e₂ in 1/mm², and then e₅ and e₆ in 1/mm."""
 
 
 class CameraKeys(Section):
     cameras: dict[str, CameraSection] = {}
+    """Its cameras."""
 
 
 class ShotSection(Section):
+    """A series of simulated pictures. Nothing hides their target."""
+
     target: str
+    """What they show."""
     camera: str
+    """One of the spacecraft's."""
     start: Text
+    """The time of the first."""
     stop: Text | None = None
+    """That of the last."""
     count: Annotated[int, Field(ge=1, le=10_000)] = 1
+    """How many there are."""
 
 
 class PicturesSection(DataSetSection):
+    """[Pictures](navigation.md#pictures), from tables of images or QMPF files. Sigmas are in each
+    picture's own pixels."""
+
     time_scale: str | None = None
+    """That of the files, if they do not state it."""
     spacecraft: str | None = None
+    """By default it is the only one."""
     star_sigma: Positive = 0.1
+    """The sigma of a star."""
     sigma: Positive = 0.25
+    """The least sigma of anything else."""
     diameter_share: Annotated[float, Field(ge=0)] = 0.01
+    """The share of a body's diameter that adds to its sigma."""
     sigmas: dict[str, Positive] = {}
+    """A table that overrides `sigma` for some targets."""
     diameter_shares: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """The same for `diameter_share`."""
     pointing_sigma: Text = "1 deg"
+    """The a priori sigma of each picture's three angles."""
     # The schedule of a simulation.
     shots: list[ShotSection] = []
+    """A simulation's schedule, as a list of tables."""
     stars: Annotated[int, Field(ge=0, le=100)] = 5
+    """The number of made-up stars in each simulated picture."""
 
 
 class Pictures(DataSet[PicturesSection]):

@@ -46,21 +46,36 @@ _SAME_BURST_S = 0.02
 
 
 class CountedWindowSection(WindowSection):
+    """A span of an altimeter's schedule."""
+
     count: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    """The number of evenly spaced ranges in it."""
 
 
 class AltimetrySection(RadarSection):
+    """[Altimetry](radar.md#altimetry) from ABDR summaries or plain tables."""
+
     pointing: Literal["nadir", "ck", "file"]
+    """Where the beam points."""
     instrument: str | None = None
+    """With `pointing = "ck"`, the instrument's name in its IK."""
     bursts: Names = []
+    """The PDS3 labels of burst tables. With no `files`, they are a simulation's schedule."""
     time_tag: Literal["transmission", "bounce"] = "transmission"
+    """What the files' times are."""
     sigma: Text | None = None
+    """That of a range. It replaces any in the files."""
     bias: Text | None = None
+    """Solves one bias for each pass, with this a priori sigma."""
     pass_gap: Text = "5 min"
+    """A longer silence starts a new pass."""
     # The schedule of a simulation.
     windows: list[CountedWindowSection] = []
+    """The spans of a simulation's schedule."""
     every: Text | None = None
+    """Its cadence, in the windows that have no `count`."""
     arcs: Names = ["all"]
+    """Its arcs."""
 
 
 class Altimetry(DataSet[AltimetrySection]):

@@ -7,7 +7,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool
 from bokeh.plotting import figure
 
-from multiarc.display.plots import COLORS, finished, new_figure
+from multiarc.display.plots import COLORS, GREY, finished, new_figure
 from multiarc.store.groups import landmark_path
 from multiarc.store.result import StoredResult
 
@@ -22,7 +22,7 @@ def surface_figures(result: StoredResult) -> list[figure]:
         return []
     limits = {"x_range": (0, 360), "y_range": (-90, 90)}
     chart = new_figure(
-        f"Where the radar looked{label}", "east longitude", "latitude", 500, **limits
+        f"Where the radar looked{label}", "East longitude (deg)", "Latitude (deg)", 500, **limits
     )
     places, names = [np.zeros((0, 2))], []
     for name in tracked:
@@ -32,7 +32,7 @@ def surface_figures(result: StoredResult) -> list[figure]:
         names += [name] * len(places[-1])
     if tracked:
         latitude, longitude = np.concatenate(places).T
-        _scatter(chart, latitude, longitude, np.array(names), "altimetry", COLORS[0])
+        _scatter(chart, latitude, longitude, np.array(names), "Altimetry", COLORS[0])
     for name, found in sets.items():
         held, kept = found["held_out"] > 0, found["robust_weight"] > 0
         drawn = np.arange(len(held)) % (len(held) // _MOST_LANDMARKS + 1) == 0
@@ -46,11 +46,12 @@ def surface_figures(result: StoredResult) -> list[figure]:
                 _scatter(
                     chart, found["latitude"][rows], found["longitude"][rows], own, words, color
                 )
-    chart.add_tools(HoverTool(tooltips=[("name", "@name")]))
-    plots = [finished(chart)]
+    chart.add_tools(HoverTool(tooltips=[("Name", "@name")]))
+    chart.xaxis.ticker, chart.yaxis.ticker = list(range(0, 361, 60)), list(range(-90, 91, 30))
+    plots = [finished(chart, 3)]
     if not summary["covariance_only"]:
         for name, found in sets.items():
-            title = f"{name}: the distance between a landmark's sightings{label}"
+            title = f"Agreement of the landmarks ({name}){label}"
             plots += _mismatch_figure(found, title)
     return plots
 
@@ -71,15 +72,20 @@ def _scatter(
 
 
 def _mismatch_figure(found: Mapping[str, Any], title: str) -> list[figure]:
-    plot = new_figure(title, "km", "% of the landmarks that are closer", x_axis_type="log")
+    plot = new_figure(
+        title,
+        "Distance between a landmark's sightings (km)",
+        "Landmarks that are closer (%)",
+        x_axis_type="log",
+    )
     held = found["held_out"] > 0
     curves = {
-        "at the start": found["prefit_mismatch_km"],
-        "fitted": found["mismatch_km"][~held],
+        "At the start": found["prefit_mismatch_km"],
+        "Fitted": found["mismatch_km"][~held],
     }
-    curves["held out"] = found["mismatch_km"][held]
+    curves["Held out"] = found["mismatch_km"][held]
     shares = np.linspace(0.5, 100, 200)
-    for (words, values), color in zip(curves.items(), ("#999999", *COLORS[1:]), strict=False):
+    for (words, values), color in zip(curves.items(), (GREY, *COLORS[1:]), strict=False):
         if np.any(values > 0):
             limits = np.percentile(values[values > 0], shares)
             plot.line(limits, shares, color=color, line_width=2, legend_label=words)

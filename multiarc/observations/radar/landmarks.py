@@ -35,14 +35,25 @@ from multiarc.store.result import StoredResult
 
 
 class LandmarksSection(RadarSection):
+    """Sightings of [landmarks](radar.md#landmarks), from tie points or plain tables."""
+
     schedule: Names = []
+    """In a simulation, these files take the place of `files`."""
     range_sigma: Text
+    """The noise of a sighting's range."""
     doppler_sigma: Text
+    """That of its range rate."""
     ground_sigma: Text = "0 km"
+    """The error of picking a feature, along each axis of the ground."""
     radial_sigma: Text
+    """The a priori sigma of each landmark's radius."""
     horizontal_sigma: Text | None = None
+    """That of its place, as a length, or as an angle for both latitude and longitude. By default
+    there is none."""
     max_mismatch: Text = "100 km"
+    """A tie point whose sightings start farther apart is counted and left out."""
     hold_out_every: Annotated[int, Field(ge=2)] | None = None
+    """Every so many landmarks, in the files' order, stay out of the fit to test it."""
 
 
 class Landmarks(DataSet[LandmarksSection]):

@@ -20,25 +20,39 @@ from multiarc.observations.radar.surface import HeightGrid, Surface
 
 
 class HeightsSection(Section):
+    """[Radar](radar.md#files) describes the file."""
+
     file: str
+    """The grid."""
     unit: str
+    """That of its heights."""
     first_latitude: Text
+    """The latitude of its first number."""
     first_longitude: Text
+    """The east longitude of that number."""
 
 
 class SurfaceSection(Section):
+    """The surface is a sphere or an ellipsoid, plus any grid of heights."""
+
     radii: Texts = []
+    """One radius, or three. By default it is the body's `radius`."""
     heights: HeightsSection | None = None
+    """A grid of heights above that shape."""
 
 
 class SurfaceKeys(Section):
     surface: SurfaceSection = SurfaceSection()
+    """The shape that an altimeter measures."""
 
 
 class RadarSection(DataSetSection):
     time_scale: str | None = None
+    """That of the files, if they do not state it."""
     spacecraft: str | None = None
+    """By default it is the only one."""
     body: str | None = None
+    """The body that is observed. By default it is the flyby body."""
 
 
 def observed_body(context: BuildContext, section: RadarSection) -> tuple[Body, Rotation]:

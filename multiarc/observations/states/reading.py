@@ -37,20 +37,47 @@ _MOST_ROUNDING_S = 1e-3
 
 
 class DataSection(DataSetSection):
+    """Positions or states of spacecraft and moons. A spacecraft's samples go to the arc that spans
+    them, and arcs may not overlap where they have samples. A moon's samples form an arc with no
+    spacecraft. To sample a moon, give `start` and `stop`.
+
+    `target`, `center`, `frame` and `time_scale` are required where the file does not state them,
+    and must agree with it where it does.
+    """
+
     type: Literal["position", "state"]
+    """`"position"`, or `"state"` for position and velocity."""
     format: Literal["spk", "oem", "csv", "xyzv", "horizons", "simulated"] | None = None
+    """By default it is told from each file's contents. With `"spk"`, the `files` default to
+    `kernels`."""
     target: Names = []
+    """Spacecraft or bodies. There may be several if the format names them."""
     center: str | None = None
+    """The planet, a moon or `"barycenter"`."""
     frame: str | None = None
+    """`"J2000"`, `"ECLIPJ2000"` or another of SPICE's built-in inertial frames."""
     frame_bias: bool | None = None
+    """`true` says that the file's EME2000 is [the true mean
+    equator](formats.md#states-in-text-files) of J2000. By default it is taken as the ICRF, and
+    `false` confirms that."""
     time_scale: str | None = None
+    """`"TDB"`, `"UTC"`, `"TT"`, `"TAI"` or `"GPS"`."""
     round_times_to: Text | None = None
+    """Undoes the rounding of printed times, such as `"1 s"`. It is an error if that moves one by
+    over 1 ms."""
     every: Text | None = None
+    """The cadence for `"spk"` and `"simulated"`, counted from the start of each arc."""
     arc: str | None = None
+    """The name of the moons' arc. By default it is the table's."""
     sigma: Text | None = None
+    """That of the position on each axis. It replaces any in the file."""
     velocity_sigma: Text | None = None
+    """The same for the velocity."""
     orbit_sigma: Text | None = None
+    """Treats a moon's positions as [an earlier ephemeris](estimator.md#an-earlier-ephemeris), whose
+    orbit has this error."""
     drift_sigma: Text | None = None
+    """The growth of that error along the track."""
 
 
 def is_sampled(section: DataSection, files: InputFiles) -> bool:

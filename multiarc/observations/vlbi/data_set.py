@@ -37,15 +37,25 @@ _SESSION_GAP_S, _SCAN_S = 3600.0, 300.0
 
 
 class VlbiSection(DataSetSection):
+    """[VLBI delays](navigation.md#vlbi) of spacecraft and quasars."""
+
     time_scale: str | None = None
+    """That of the files, if they do not state it."""
     quasars: dict[str, Annotated[list[Text], Field(min_length=2, max_length=2)]] = {}
+    """A table of names, each with its right ascension and declination."""
     sigma: Text | None = None
+    """That of a delay. It replaces any in the files."""
     frequency: Text = "8.4 GHz"
+    """The signal's, for the ionosphere and the plasma."""
     clock_sigma: Text = "1 ms"
+    """The a priori sigma of each session's clock offset."""
     clock_rate_sigma: Text = "0.001 ns/s"
+    """That of its rate."""
     # The schedule of a simulation.
     baselines: list[Annotated[list[str], Field(min_length=2, max_length=2)]] = []
+    """A simulation's pairs of stations."""
     every: Text = "1 day"
+    """The time between a simulation's sessions."""
 
 
 class Vlbi(DataSet[VlbiSection]):

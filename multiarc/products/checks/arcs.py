@@ -12,10 +12,11 @@ from multiarc.products.checks.statistic import Statistic
 _TOLERATED_MISFIT = 2.0
 _TOLERATED_GROWTH = 10.0
 _DISAGREES = (
-    "Arcs disagree with the prediction of all the others, in sigmas rms: {}. Look there for an "
-    "unmodelled maneuver, drag or thrust, which stochastic accelerations (defaults.stochastic) can "
-    "absorb, or leave them out with flybys.exclude. If many disagree, a model that "
-    "they share is at fault, such as a moon's gravity field: use empirical_sigma."
+    "Arcs disagree with the prediction of all the others, in sigmas rms: {}. In a spacecraft's "
+    "arc, look for an unmodelled maneuver, drag or thrust. Stochastic accelerations "
+    "(defaults.stochastic) can absorb one, or flybys.exclude can leave the arc out. In a moon's "
+    "data, look for an offset. If many arcs disagree, a model that they share is at fault, such as "
+    "a moon's gravity field, and the empirical sigmas are the ones to quote."
 )
 _DECIDES = (
     "One arc alone decides a parameter, so nothing shows an error in that arc. The sigma would "

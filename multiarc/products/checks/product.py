@@ -9,7 +9,7 @@ from multiarc.astro.table import Grid
 from multiarc.context.build_context import BuildContext
 from multiarc.context.products import Product, RefitResults, Results, SolvedArc
 from multiarc.display.numbers import rounded
-from multiarc.display.sections import Summary, Table
+from multiarc.display.sections import Chapter, Link, Summary, Table
 from multiarc.errors import some_of
 from multiarc.estimation.jackknife import Jackknife
 from multiarc.estimation.parameter_set import ParameterSet
@@ -23,6 +23,13 @@ from multiarc.store.groups import Group
 _FAILED = "Failed check "
 _LOST = "lost_records"
 _MOST_PLACES = 12
+# The report's headings. The other checks are of an arc's residuals.
+_SHOWN_UNDER = {
+    "priors": "A priori values",
+    "other_arcs": "Pulls",
+    "single_arc": "Pulls",
+    _LOST: "Records",
+}
 # The others mean nothing away from a solution.
 _WITHOUT_CONVERGENCE = ("stated_sigmas", "edited_out", _LOST)
 
@@ -89,17 +96,32 @@ class Checks(Product):
         rows = [
             [
                 one["name"],
-                one["where"],
+                _shown(summary, one),
                 "passed" if one["passed"] else "FAILED",
                 rounded(one["value"]),
                 rounded(one["limit"]),
             ]
             for one in summary.get(self.name, [])
         ]
-        caption = "Every failure, or for a check that passed, the place that came nearest to one."
-        yield Table(
-            self.name, "Checks", ["check", "where", "result", "value", "limit"], rows, caption
-        )
+        caption = "Every failure is listed. A check that passed shows where it came nearest to one."
+        header = ["check", "where", "result", "value", "limit"]
+        yield Table(self.name, "Checks", header, rows, caption, chapter=Chapter.BELIEVE)
+
+    def evidence(self, summary: Summary, warning: str) -> list[Link]:
+        failed = [one for one in summary.get(self.name, []) if not one["passed"]]
+        own = [one for one in failed if warning.startswith(f"{_FAILED}{one['name']}:")]
+        return [_shown(summary, one) for one in own if f" for {one['where']}" in warning]
+
+
+def _shown(summary: Summary, check: Summary) -> Link:
+    """A check's place, which leads to the figure that shows it."""
+    where = check["where"]
+    if where in summary["landmarks"]:
+        return Link.to("The surface", where)
+    if check["name"] in _SHOWN_UNDER:
+        return Link.to(_SHOWN_UNDER[check["name"]], where)
+    arcs = [name for name in summary["arcs"] if where.startswith(f"{name} (")]
+    return Link.to("Residuals", where, max(arcs, key=len, default=None))
 
 
 def _of_arc(known: ParameterSet, stored: Group) -> list[Statistic]:

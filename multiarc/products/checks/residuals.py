@@ -62,7 +62,8 @@ def of_tie(name: str, misfit: float, count: int) -> Statistic:
         name="stated_sigmas",
         where=name,
         value=misfit,
-        advice=f"The model does not fit {name}. Its rms residuals, in stated sigmas: {{}}. Solve "
+        advice=f"The model does not fit the data set '{name}'. Its rms residuals, in stated "
+        "sigmas: {}. Solve "
         "the body's rotation, or an offset for each flyby. Look for wrong matches, which "
         "reject_beyond removes. If the data are noisier than stated, raise their sigma.",
         freedom=count,
@@ -130,8 +131,8 @@ def _against_stated_sigma(series: _Series, cause: str) -> Statistic:
         name="stated_sigmas",
         where=series.where,
         value=misfit,
-        advice=f"The model does not fit {series.data}. Its rms residuals, in stated sigmas: {{}}. "
-        + advice,
+        advice=f"The model does not fit the data set '{series.data}'. Its rms residuals, in stated "
+        "sigmas: {}. " + advice,
         freedom=series.freedom,
         tolerated=_TOLERATED_MISFIT,
     )

@@ -26,12 +26,17 @@ from multiarc.store.result import StoredResult
 
 
 class EncounterSection(Section):
+    """An [encounter](navigation.md#encounters) is reported with its B-plane and its sigmas."""
+
     body: str
+    """The planet or a moon."""
     time: Text | None = None
+    """A time near the approach. By default the closest one is taken."""
 
 
 class EncounterKeys(Section):
     encounters: dict[str, EncounterSection] = {}
+    """Closest approaches to report, beside the catalogue's."""
 
 
 @dataclass(frozen=True)

@@ -361,5 +361,7 @@ def test_a_variance_component_does_not_hide_a_misfit(schedule, simulate_text, so
     settings |= {"landmarks.sar.files": "files/sar.csv", "landmarks.sar.estimate_scale": True}
     assert solve_text(TIED, settings).summary["warnings"] == []
     tight = {"range_sigma": "3 m", "doppler_sigma": "3 mm/s", "ground_sigma": "20 m"}
-    with pytest.warns(RuntimeWarning, match="stated_sigmas: The model does not fit landmarks.sar"):
+    with pytest.warns(
+        RuntimeWarning, match="stated_sigmas: The model does not fit .*landmarks.sar"
+    ):
         solve_text(TIED, settings | {f"landmarks.sar.{key}": one for key, one in tight.items()})

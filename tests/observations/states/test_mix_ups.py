@@ -92,7 +92,7 @@ def test_a_wild_point_that_ruins_one_arc_is_warned_of(tmp_path, solve_text):
     rows[20][column] = str(float(rows[20][column]) + 5000)
     (tmp_path / "T89.csv").write_text("\n".join(map(",".join, rows)))
     with pytest.warns(
-        RuntimeWarning, match="does not fit mine. .* sigmas: .* for T89 .*reject_beyond"
+        RuntimeWarning, match="does not fit .* 'mine'. .* sigmas: .* for T89 .*reject_beyond"
     ):
         solve_text(FROM_A_FILE, settings)
 

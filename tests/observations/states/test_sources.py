@@ -157,7 +157,7 @@ def test_a_wrong_centre_is_not_passed_off_as_noise(source, solve_text, tmp_path)
     settings = {"data.flight": keys, "remove": "parameters.titan.state"}
     with pytest.raises(InputError, match="seems to be the barycentre, not saturn"):
         solve_text(REFIT, settings)
-    with pytest.warns(RuntimeWarning, match="The model does not fit flight"):
+    with pytest.warns(RuntimeWarning, match="The model does not fit the data set 'flight'"):
         solve_text(REFIT, settings | {"estimator.diagnose": False})
 
 

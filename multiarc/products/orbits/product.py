@@ -1,6 +1,5 @@
 """The change and the uncertainty of the moons' orbits, along the whole span."""
 
-import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,13 +17,14 @@ from multiarc.context.products import (
     SolvedSystem,
     beyond_linear_range,
 )
-from multiarc.display.numbers import length
-from multiarc.display.sections import Figures, Summary
+from multiarc.display.numbers import any_size, length
+from multiarc.display.sections import Figures, Summary, Table
+from multiarc.display.words import proper
 from multiarc.dynamics.bodies import STATE_AXES
 from multiarc.dynamics.moons.partials import window
 from multiarc.dynamics.moons.system import System, Track, body_table
 from multiarc.estimation.consider import Errors
-from multiarc.estimation.factor import triangularize
+from multiarc.estimation.factor import square_root, triangularize
 from multiarc.solver.arc import Arc
 from multiarc.solver.moon_tasks import Ephemeris
 from multiarc.store.groups import Group
@@ -39,14 +39,22 @@ _VECTOR = ("body", "et", "rtn")
 _OFFSETS = ("change_km", "error_km")
 # Starts the names of the arrays that hold every moon, condensed.
 _RMS = "rms_"
+# Starts the names of those that hold every moon at fewer times, for the figures.
+_SURVEY, _MOST_SURVEY_TIMES = "survey_", 600
+_COLUMNS = {
+    "change": "change from the start",
+    "refit_change": "change in this refit",
+    "sigma": "formal sigma",
+    "empirical_sigma": "empirical sigma",
+    "consider_sigma": "consider sigma",
+    "error": "true error",
+}
+_CAPTION = (
+    "The change is the fitted less the starting position. Over a long span, a band holds all that "
+    "a quantity takes on as the moon goes round. The empirical sigma is drawn where it exceeds the "
+    "formal one. The last figures resolve one moon on its axes."
+)
 _Arrays = dict[str, tuple[tuple[str, ...], Any]]
-_AXES = ("radial", "along track", "normal")
-_PANELS = [
-    ("change_km", "fitted minus starting orbit", "km", 1.0),
-    ("sigma_km", "formal 1-sigma uncertainty", "m", 1e3),
-    ("consider_sigma_km", "1-sigma uncertainty with what is considered", "m", 1e3),
-    ("error_km", "fitted minus true orbit", "m", 1e3),
-]
 
 
 @dataclass(frozen=True)
@@ -107,8 +115,8 @@ class Orbits(Product):
         # The moons that the run is about come first.
         detailed = [names.index(name) for name in request.moons]
         order = [*detailed, *(row for row in range(len(names)) if row not in detailed)]
-        condensed = _condensed(_of_bodies(arrays, order))
-        return Group(_of_bodies(arrays, detailed) | condensed)
+        every = _of_bodies(arrays, order)
+        return Group(_of_bodies(arrays, detailed) | _condensed(every) | _surveyed(every))
 
     def finish(self, request: Survey | None, results: Results) -> None:
         if request is None:
@@ -128,7 +136,8 @@ class Orbits(Product):
         # An older result may hold only the detailed moons.
         stored = old.arrays if "moon" in old.arrays else old.arrays | _condensed(old.arrays)
         arrays = {name: stored[name] for name in ("body", "moon", "et", "rtn", "other_rtn")}
-        for prefix in ("", _RMS):
+        arrays |= {name: stored[name] for name in stored.keys() & {f"{_SURVEY}et"}}
+        for prefix in (one for one in ("", _RMS, _SURVEY) if f"{one}partials" in stored):
             dimensions, partials = stored[f"{prefix}partials"]
             places = [columns.index(name) for name in kept]
             arrays[f"{prefix}partials"] = dimensions, partials[..., places]
@@ -160,6 +169,8 @@ class Orbits(Product):
         spread = results.jackknife.covariance_root()
         if spread is not None:
             spread = np.pad(spread, ((0, len(results.errors.formal) - len(spread)), (0, 0)))[places]
+        if f"{_SURVEY}partials" in group.arrays:
+            group.arrays.update(_survey_sigmas(group, errors, spread))
         results.groups[self.name] = group
         results.summary[self.name] = _sizes(group, errors, spread)
         for moon, orbit in results.summary[self.name].items():
@@ -168,27 +179,45 @@ class Orbits(Product):
 
     def findings(self, summary: Summary) -> Iterator[str]:
         for moon, orbit in summary[self.name].items():
-            sizes = (orbit.get(f"{key}_rms_m", 0) for key in ("change", "sigma", "consider_sigma"))
-            if max(sizes) > (_NEGLIGIBLE_M if orbit.get("state_fixed") else 0):
+            if _is_notable(orbit):
                 yield _in_words(moon, orbit)
 
-    def figures(self, result: StoredResult) -> Iterator[Figures]:
-        from multiarc.display.plots import COLORS, dates, finished, new_figure
+    def tables(self, summary: Summary) -> Iterator[Table]:
+        rows = [
+            [words, *(any_size(summary[self.name][moon].get(f"{k}_rms_m")) for k in _COLUMNS)]
+            for moon, words in _notable_moons(summary).items()
+        ]
+        header = ["moon", *(f"{words}, m" for words in _COLUMNS.values())]
+        caption = "Each is the rms over the whole span of a distance in three dimensions."
+        yield Table(
+            "orbits", "Summary of the orbits", header, rows, caption
+        ).without_empty_columns()
 
-        orbits, plots = result.group(self.name).data, []
-        for (row, moon), (name, words, unit, scale) in itertools.product(
-            enumerate(orbits["body"]), _PANELS
-        ):
-            if name in orbits and orbits[name].any():
-                title = f"{moon}: {words}{result.label}"
-                plot, times = (
-                    new_figure(title, "TDB", unit, x_axis_type="datetime"),
-                    dates(orbits["et"]),
-                )
-                for values, axis, color in zip(orbits[name][row].T, _AXES, COLORS, strict=False):
-                    plot.scatter(times, scale * values, size=3, color=color, legend_label=axis)
-                plots.append(finished(plot))
-        yield Figures("Orbits", plots)
+    def figures(self, result: StoredResult) -> Iterator[Figures]:
+        from multiarc.products.orbits.figures import orbit_figures
+
+        stored = result.group(self.name).data
+        # An older result has only the detailed moons.
+        moons, prefix = ("moon", _SURVEY) if f"{_SURVEY}et" in stored else ("body", "")
+        own = {key.removeprefix(prefix): a for key, a in stored.items() if key.startswith(prefix)}
+        titles = _notable_moons(result.summary)
+        rows = {titles[moon]: row for row, moon in enumerate(stored[moons]) if moon in titles}
+        plots = orbit_figures(rows, own["et"], own, result.label)
+        yield Figures("Orbits", plots, _CAPTION)
+
+
+def _is_notable(orbit: Summary) -> bool:
+    sizes = (orbit.get(f"{key}_rms_m", 0) for key in ("change", "sigma", "consider_sigma"))
+    return max(sizes) > (_NEGLIGIBLE_M if orbit.get("state_fixed") else 0)
+
+
+def _notable_moons(summary: Summary) -> dict[str, str]:
+    """With what a table or a figure calls each."""
+    return {
+        moon: proper(moon) + (", state held fixed" if orbit.get("state_fixed") else "")
+        for moon, orbit in summary["orbits"].items()
+        if _is_notable(orbit)
+    }
 
 
 def _states(system: System, tracks: Sequence[Track], rows: list[int], seconds: Floats) -> Floats:
@@ -236,6 +265,27 @@ def _condensed(arrays: _Arrays) -> _Arrays:
     }
 
 
+def _surveyed(arrays: _Arrays) -> _Arrays:
+    times = slice(None, None, len(arrays["et"][1]) // (_MOST_SURVEY_TIMES + 1) + 1)
+    return {f"{_SURVEY}et": ((f"{_SURVEY}et",), arrays["et"][1][times])} | {
+        _SURVEY + key: (("moon", f"{_SURVEY}et", *dimensions[2:]), array[:, times])
+        for key, (dimensions, array) in arrays.items()
+        if key in ("partials", *_OFFSETS)
+    }
+
+
+def _survey_sigmas(group: Group, errors: Errors, spread: Floats | None) -> _Arrays:
+    dimensions, partials = group.arrays[f"{_SURVEY}partials"]
+    roots = errors.roots() | ({} if spread is None else {"empirical_": spread})
+    sigmas = {
+        prefix: np.linalg.norm(partials @ square_root(root), axis=3)
+        for prefix, root in roots.items()
+    }
+    if spread is not None:
+        sigmas["empirical_"] = np.maximum(sigmas["empirical_"], sigmas[""])
+    return {f"{_SURVEY}{key}sigma_km": (dimensions[:3], own) for key, own in sigmas.items()}
+
+
 def _sizes(group: Group, errors: Errors, spread: Floats | None) -> Summary:
     """`spread` is the root of the jackknife's covariance, as `errors` are of the others."""
     stored, sizes = group.data, {}
@@ -257,7 +307,7 @@ def _in_words(body: str, orbit: Summary) -> str:
     moved = f" moved by {length(orbit['change_rms_m'])} rms. It" if orbit["change_rms_m"] else ""
     if orbit.get("refit_change_rms_m"):
         moved = f" moved by {length(orbit['refit_change_rms_m'])} rms in this refit. It"
-    text = f"The orbit of {body}{moved} has a formal uncertainty of "
+    text = f"The orbit of {proper(body)}{moved} has a formal uncertainty of "
     text += f"{length(orbit['sigma_rms_m'])} rms"
     if orbit.get("empirical_sigma_rms_m"):
         text += f" (empirical: {length(orbit['empirical_sigma_rms_m'])})"

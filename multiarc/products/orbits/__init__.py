@@ -1,0 +1,1 @@
+"""The change and the uncertainty of the moons' orbits."""

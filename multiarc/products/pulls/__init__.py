@@ -1,0 +1,1 @@
+"""What each flyby does to the result, from the jackknife."""
