@@ -38,12 +38,16 @@ def measure(arguments, code=ROOT, program="-mmultiarc", **environment):
         cwd=code,
         env=os.environ | {"PYTHONPATH": str(code)} | environment,
     )
-    driver = psutil.Process(process.pid)
+    driver, of_files = psutil.Process(process.pid), 0
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):
             others = driver.children(recursive=True)
             cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in (driver, *others)}
-            found.driver_gb = max(found.driver_gb, driver.memory_info().rss / 1e9)
+            # The system may take a library's pages back, which would hide a growth of the rest.
+            memory = driver.memory_info()
+            of_files = max(of_files, getattr(memory, "shared", 0))
+            own = memory.rss - getattr(memory, "shared", 0)
+            found.driver_gb = max(found.driver_gb, (own + of_files) / 1e9)
             found.worker_gb = max([found.worker_gb, *(o.memory_info().rss / 1e9 for o in others)])
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0.2)

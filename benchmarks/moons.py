@@ -4,12 +4,15 @@ Both have the moons' point masses and Saturn's J2 about a fixed pole. heyoka get
 tolerance that holds Titan, and the same equations in extended precision are the reference.
 """
 
+import functools
 import time
+from unittest import mock
 
 import heyoka as hy
 import numpy as np
 from common import best_of, compare, problem_from
 
+from multiarc.dynamics.moons import steps
 from multiarc.dynamics.moons.partials import chained_partials, window
 
 RUN = """
@@ -62,11 +65,33 @@ def equations(system, values):
     return list(zip([*r.ravel(), *v.ravel()], [*v.ravel(), *accelerations], strict=True))
 
 
+def against_the_peak(work, node_count):
+    """The kernel that steps the partials, beside the best matrix product on this core."""
+    size, columns, spent = 24, 48, []
+
+    def timed(*arguments, kernel=steps.step_partials):
+        start = time.perf_counter()
+        kernel(*arguments)
+        spent[-1] += time.perf_counter() - start
+
+    with mock.patch.object(steps, "step_partials", timed):
+        whole, _ = best_of(lambda: (spent.append(0.0), work()))
+    operations = 2 * node_count * size * columns * (size + steps.PARTIALS_ORDER)
+    square = np.ones((1500, 1500))
+    peak = 2 * len(square) ** 3 / best_of(lambda: square @ square.copy())[0]
+    rate = operations / min(spent)
+    print(
+        f"the partials' kernel: {min(spent) / whole:.0%} of the time, at {rate / 1e9:.0f} GFLOP/s, "
+        f"or {rate / peak:.0%} of the {peak / 1e9:.0f} of a matrix product"
+    )
+
+
 def main(options):
     problem = problem_from(RUN)
     system, values, columns = problem.system, problem.globals.start, problem.system_columns
     last = np.array([round(365.25 * DAY / system.grid.step)])
-    ours, chained = best_of(lambda: chained_partials(system, values, columns, (0, last[0]), last))
+    integrated = functools.partial(chained_partials, system, values, columns, (0, last[0]), last)
+    ours, chained = best_of(integrated)
     states, days = system.epoch_states(values), last[0] * system.grid.step / DAY
     start = np.concatenate([states[:, :3].ravel(), DAY * states[:, 3:].ravel()]) / KM
     plain, rows = equations(system, values), slice(3 * TITAN, 3 * TITAN + 3)
@@ -96,3 +121,4 @@ def main(options):
     print(f"multiarc: {own:.3g} m; Titan's partials differ by {apart:.0e}")
     assert max(error, own) < 1
     compare("heyoka", theirs, ours)
+    against_the_peak(integrated, last[0])

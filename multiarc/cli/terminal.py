@@ -73,14 +73,15 @@ class Terminal(Progress):
             if table.rows:
                 self._console.print(_drawn(table))
                 self.note("")
-        for line in [
-            *wording.fit(summary),
-            *wording.results(summary),
-            *summary["notes"],
-            *summary["warnings"],
-        ]:
-            self.note(line)
+        for paragraph in filter(None, _paragraphs(summary)):
+            self.note(paragraph + "\n")
         self.note(f"{wording.verdict(summary)} The report is {out / 'report.html'}")
+
+
+def _paragraphs(summary: Summary) -> Iterator[str]:
+    yield "\n".join([*wording.fit(summary), *wording.results(summary)])
+    yield "\n".join(f"Note: {line}" for line in summary["notes"])
+    yield from (f"Warning: {line}" for line in summary["warnings"])
 
 
 def _tables(summary: Summary) -> Iterator[Table]:
@@ -101,7 +102,9 @@ def _drawn(table: Table) -> rich.table.Table:
     for title in table.header:
         drawn.add_column(
             title,
-            justify="right" if "sigma" in title or title == "value" else "left",
+            justify="right"
+            if "sigma" in title or title == "value" or title.endswith(", m")
+            else "left",
             overflow="fold",
             no_wrap=title == table.header[0],
         )

@@ -8,6 +8,8 @@ from bokeh.models import ColumnDataSource, CustomJS
 from bokeh.models.widgets.inputs import Select
 from bokeh.plotting import figure
 
+from multiarc.display.plots import width_for
+
 Columns = Mapping[str, np.ndarray]
 # The page finds the lists by this name, so that a link can choose an arc.
 ARCS = "Arc"
@@ -43,7 +45,11 @@ class Choice:
         self, plot: figure, before: str, after: str, notes: Mapping[str, str] | None = None
     ) -> figure:
         """Puts the option, with any note on it, into the figure's title between these words."""
-        plot.title = before + self._first + (notes[self._first] if notes else "") + after
+        texts = {
+            name: before + name + (notes[name] if notes else "") + after for name in self._tables
+        }
+        plot.title.text = texts[self._first]  # type: ignore[union-attr]
+        plot.min_width = max(plot.min_width or 0, *map(width_for, texts.values()))
         self._titles.append([plot.title, before, after, list((notes or {}).values())])
         self._plots.append(plot)
         return plot

@@ -23,6 +23,7 @@ def matrix_figure(
     height = 190 + min(22 * len(down), 620)
     ranges = {"x_range": (-0.5, len(across) - 0.5), "y_range": (len(down) - 0.5, -0.5)}
     plot = new_figure(title, "", "", height, **ranges)
+    plot.min_width = 560
     colors = LinearColorMapper(palette=RdBu11, low=-reach, high=reach)
     place: Any = {"x": -0.5, "y": -0.5, "dw": len(across), "dh": len(down), "color_mapper": colors}
     plot.image(image=[np.asarray(table, np.float32)], **place)

@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 from bokeh.layouts import column, row
-from bokeh.models import BasicTickFormatter, CustomJSTickFormatter, FixedTicker, LogAxis
+from bokeh.models import (
+    BasicTickFormatter,
+    CustomJSTicker,
+    CustomJSTickFormatter,
+    FixedTicker,
+    LogAxis,
+)
 from bokeh.models.layouts import LayoutDOM
 from bokeh.plotting import figure
 
@@ -16,14 +22,27 @@ from multiarc.astro.time import as_dates
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#b8a900")
 GREY = "#999999"
 DATE = "Date (TDB)"
-_NARROWEST, _LONGEST_NAME = 330, 26
-_LOG_TICKS = [float(f"{digit}e{power}") for power in range(-21, 13) for digit in (1, 2, 5)]
+_NARROWEST, _LONGEST_NAME, _PIXELS_PER_LETTER = 330, 26, 7
+_LOG_TICKS = """
+const low = Math.min(cb_data.start, cb_data.end), high = Math.max(cb_data.start, cb_data.end)
+if (!(low > 0 && high > low && isFinite(high))) return []
+const decades = Math.log10(high / low), ticks = []
+if (decades < 0.8) {
+    const unit = 10 ** Math.floor(Math.log10((high - low) / 2))
+    const step = unit * [1, 2, 5].find((factor) => (high - low) / (factor * unit) < 6)
+    for (let count = Math.ceil(low / step); count * step <= high; count++) ticks.push(count * step)
+    return ticks
+}
+const stride = Math.ceil(decades / 10)
+for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += stride)
+    for (const digit of decades < 2.3 ? [1, 2, 5] : [1]) ticks.push(digit * 10 ** power)
+return ticks.filter((tick) => low <= tick && tick <= high)
+"""
 _LOG_LABEL = """
-const [digit, power] = tick.toExponential(0).split("e").map(Number)
-if (ticks.length > 7 && (digit != 1 || (ticks.length > 30 && power % 2))) return ""
-if (power > -4 && power < 5) return String(tick)
+const [digits, power] = tick.toExponential(8).split("e").map(Number)
+if (power > -4 && power < 5) return String(Number(tick.toPrecision(9)))
 const raised = String(power).replace(/./g, (sign) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[sign] ?? "⁻")
-return `${digit == 1 ? "" : digit + "\N{MULTIPLICATION SIGN}"}10${raised}`
+return `${digits == 1 ? "" : digits + "\N{MULTIPLICATION SIGN}"}10${raised}`
 """
 
 
@@ -35,18 +54,25 @@ def new_figure(title: str, x_label: str, y_label: str, height: int = 320, **opti
         sizing_mode="stretch_width",
         tools="pan,box_zoom,reset,save",
         height=height,
+        min_width=width_for(title),
         **options,
     )
+    plot.title.text_font_size = "12px"  # type: ignore[union-attr]
     plot.toolbar.logo, plot.toolbar.autohide, plot.toolbar_inner = None, True, True
     plot.axis.axis_label_text_font_style, plot.grid.grid_line_color = "normal", "#f1f1f1"
     for axis in plot.axis:
         if type(axis.formatter) is BasicTickFormatter:
             axis.formatter.power_limit_high = 8
         elif isinstance(axis, LogAxis):
-            # Over less than two decades, bokeh's own ticks are linear and crowd together.
+            # Over less than two decades, bokeh's own ticks crowd together.
             labels = CustomJSTickFormatter(code=_LOG_LABEL)
-            axis.update(ticker=FixedTicker(ticks=_LOG_TICKS), formatter=labels)
+            axis.update(ticker=CustomJSTicker(major_code=_LOG_TICKS), formatter=labels)
     return plot
+
+
+def width_for(title: str) -> int:
+    """The least that shows a whole title. A narrower page scrolls the figure sideways."""
+    return max(70 + _PIXELS_PER_LETTER * len(title), _NARROWEST)
 
 
 def finished(plot: figure, columns: int = 4, can_hide: bool = True) -> figure:
@@ -66,7 +92,7 @@ def stacked(*parts: Any) -> LayoutDOM:
 def side_by_side(*plots: figure) -> LayoutDOM:
     """Two in a row, or one under the other where the page is narrow."""
     for plot in plots:
-        plot.styles = {"flex": "1 1 45%", "min-width": f"{_NARROWEST}px"}
+        plot.styles = {"flex": "1 1 45%", "min-width": f"{plot.min_width}px"}
         plot.frame_align = False
     return row(*plots, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
 

@@ -39,6 +39,8 @@ class Table:
     rows: list[list[str]]
     caption: str = ""
     in_terminal: bool = False
+    # Whether the page repeats it among the main results.
+    on_top: bool = False
     chapter: Chapter = Chapter.FOUND
     # On the page. The file has all rows.
     most_shown: int | None = 1000

@@ -174,7 +174,7 @@ def _sigmas(summary: Summary, entry: Summary) -> Iterator[tuple[str, str, str, f
     if "undetermined" in entry:
         return
     for name, found in entry["parameters"].items():
-        yield "Globals", summary["parameters"][name]["unit"], name, found["sigma"]
+        yield "the global parameters", summary["parameters"][name]["unit"], name, found["sigma"]
     for arc, estimates in itertools.islice(entry["arcs"].items(), _MOST_ARCS_DRAWN):
         for name, found in itertools.islice(estimates["parameters"].items(), 6):
             yield arc, found["unit"], name.partition(".")[2], found["sigma"]

@@ -13,6 +13,7 @@ _RESIDUALS = (
     "a rejected point, and may lie off the scale. The histogram and the Allan deviation take "
     "every point that has weight, and the black curve is the normal distribution."
 )
+_PROBLEM = "The moons' orbits at the epoch, the spacecraft's arcs, and the times of the data."
 _PRIORS = (
     "The band is one a priori (prior) sigma wide either way. A parameter far outside it may be "
     "absorbing an error of the model. Stochastic accelerations are not shown."
@@ -36,7 +37,7 @@ def _all(result: StoredResult) -> Iterator[Table | Figures]:
     if not summary["covariance_only"]:
         yield Figures("Residuals", residual_figures(result), _RESIDUALS, Chapter.LOOK)
     yield tables.series_table(summary)
-    yield Figures("The problem", overview_figures(result))
+    yield Figures("The problem", overview_figures(result), _PROBLEM)
     yield tables.global_parameter_table(summary)
     for product in features().products:
         yield from product.tables(summary)

@@ -50,6 +50,7 @@ def _forces(source: ColumnDataSource, forces: list[str], top: float, hours: str)
     plot = new_figure(
         "", hours, "Acceleration (km/s²)", y_axis_type="log", height=max(440, 90 + 15 * len(forces))
     )
+    plot.min_width = 560
     plot.y_range = Range1d(start=_SMALLEST_KM_S2, end=top)
     styles = itertools.cycle(itertools.product(("solid", "dashed", "dotted"), COLORS))
     items: Any = []

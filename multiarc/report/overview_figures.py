@@ -84,7 +84,7 @@ def _map(result: StoredResult, paths: dict[str, Floats]) -> list[figure]:
         moon = next(iter(result.summary["orbits"]), next(iter(orbits)))
         first = unit(orbits.get(moon, next(iter(orbits.values())))[[0, len(_TURN) // 4]])
         axes, plane = first, f"{proper(moon)}'s orbit"
-    title = f"Orbits and arcs, in the plane of {plane}{result.label}"
+    title = f"In the plane of {plane}{result.label}"
     ranges = {"x_range": DataRange1d(), "y_range": DataRange1d()}
     plot = new_figure(title, "x (million km)", "y (million km)", 520, match_aspect=True, **ranges)
     plot.scatter(0, 0, size=9, color=COLORS[4], legend_label=proper(planet))
@@ -133,5 +133,5 @@ def _timeline(result: StoredResult, times: dict[str, set[int]]) -> figure:
     plot = new_figure(title, plots.DATE, "", 100 + 26 * len(times), **options)
     plot.quad(left=left, right=right, top=rows + 0.3, bottom=rows - 0.3, color=COLORS[0])
     plots.name_the_ticks(plot.yaxis, list(times), len(times))
-    plot.ygrid.visible = False
+    plot.ygrid.visible, plot.min_width = False, 480
     return plot

@@ -31,6 +31,7 @@ def write_report(folder: Path) -> None:
     summary, sections = result.summary, list(sections_of(result))
     headings = {section.heading for section in sections}
     chapters = {one.value: [s for s in sections if s.chapter is one] for one in Chapter}
+    on_top = [one for one in sections if isinstance(one, Table) and one.on_top]
     library = Resources(mode="inline", components=["bokeh", "bokeh-widgets"], log_level="warn")
     page = _template("page.html").render(
         summary=summary,
@@ -38,7 +39,7 @@ def write_report(folder: Path) -> None:
         failed=not summary["converged"] or wording.failed_checks(summary),
         warnings=[(text, _evidence(summary, text, headings)) for text in summary["warnings"]],
         results=list(wording.results(summary)),
-        main_results=tables.chief_parameter_table(summary),
+        main_tables=[one for one in (*on_top, tables.chief_parameter_table(summary)) if one.rows],
         fit=list(wording.fit(summary)),
         chapters=chapters,
         headings=headings,

@@ -44,6 +44,7 @@ def prior_figures(result: StoredResult) -> list[figure]:
     which = f", the {len(names):,} farthest" if len(names) < len(found) else ""
     title = f"Estimates less their a priori values{which}{result.label}"
     plot = new_figure(title, "", "Distance (a priori sigmas)", 380)
+    plot.min_width = 520
     plot.add_layout(BoxAnnotation(bottom=-1, top=1, fill_color="#999999", fill_alpha=0.15))
     for words, rows, color, marker in (
         ("Global", are_global, COLORS[1], "square"),

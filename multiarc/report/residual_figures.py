@@ -151,6 +151,7 @@ def _point_figures(
     quantity = with_unit("Residual", about["unit"])
     options: dict[str, Any] = {"x_axis_type": "datetime" if is_dated else "linear"}
     after = new_figure("", plots.DATE if is_dated else hours, quantity, 380, **options)
+    after.min_width = 620 if "bands" in about else 400
     short = plots.DATE if is_dated else "Time (h)"
     before = new_figure("", short, quantity, 260, x_range=after.x_range, **options)
     size = 4 if max(len(one.seconds) for one in samples) > 100 else 6

@@ -81,5 +81,6 @@ def _figure(body: str, found: Spectra, label: str) -> Any:
             }
             plot.line(line_dash=dash, line_width=2, **style)
             plot.scatter(marker=marker, size=7, **style)
+    plot.min_width = 460
     plot.xaxis.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
     return finished(plot, 3)

@@ -96,15 +96,15 @@ class Checks(Product):
         rows = [
             [
                 one["name"],
-                _shown(summary, one),
                 "passed" if one["passed"] else "FAILED",
+                _shown(summary, one),
                 rounded(one["value"]),
                 rounded(one["limit"]),
             ]
             for one in summary.get(self.name, [])
         ]
         caption = "Every failure is listed. A check that passed shows where it came nearest to one."
-        header = ["check", "where", "result", "value", "limit"]
+        header = ["check", "result", "where", "value", "limit"]
         yield Table(self.name, "Checks", header, rows, caption, chapter=Chapter.BELIEVE)
 
     def evidence(self, summary: Summary, warning: str) -> list[Link]:

@@ -144,6 +144,11 @@ def _correlation_in_time(series: _Series, cause: str) -> Iterator[Statistic]:
     A slow parameter's sigma is too small by about that factor. Residuals that are correlated but
     far below their sigma do no harm, and pass.
     """
+    advice = (
+        f"The residuals of {series.data} are correlated in time, so the formal sigmas may be too "
+        f"small by these factors: {{}}. {cause} If the noise itself is red, set "
+        "estimate_correlation = true, or state a correlation_time."
+    )
     # White noise that is larger than its sigma fails another check.
     sums, length = series.weighted / max(_rms(series.weighted), 1), 1
     while (blocks := len(sums) // 2) >= _FEWEST_BLOCKS:
@@ -152,9 +157,7 @@ def _correlation_in_time(series: _Series, cause: str) -> Iterator[Statistic]:
             name="correlation_in_time",
             where=series.where,
             value=_rms(sums) / length**0.5,
-            advice=f"The residuals of {series.data} are correlated in time, so the formal sigmas "
-            f"may be too small by these factors: {{}}. {cause} If the noise itself is red, set "
-            "estimate_correlation = true, or state a correlation_time.",
+            advice=advice,
             freedom=sums.size,
             tolerated=_TOLERATED_GROWTH,
         )

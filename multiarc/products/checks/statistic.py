@@ -11,7 +11,7 @@ from scipy.special import chdtri
 FALSE_ALARM = 0.005
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Statistic:
     """One test of the check `name`. Those with the same `advice` share a warning.
 
@@ -28,7 +28,7 @@ class Statistic:
     tolerated: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Judged:
     statistic: Statistic
     limit: float

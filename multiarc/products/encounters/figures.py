@@ -40,7 +40,7 @@ def _encounters(run: Summary) -> Iterator[tuple[str, str, Summary]]:
 def _other_versions(summary: Summary, arc: str, name: str) -> dict[str, Summary]:
     cutoffs = summary["cutoffs"]
     spaced = cutoffs[:: len(cutoffs) // 5 + 1]
-    runs = summary["alternatives"] | {f"Data to {one['utc'][:16]} UTC": one for one in spaced}
+    runs = summary["alternatives"] | {f"To {one['utc'][:13]} h UTC": one for one in spaced}
     return {
         label: entry
         for label, run in runs.items()

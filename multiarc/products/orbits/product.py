@@ -31,7 +31,7 @@ from multiarc.store.groups import Group
 from multiarc.store.result import StoredResult
 from multiarc.store.scratch import loaded
 
-_MOST_TIMES = 1200
+_MOST_TIMES, _MOST_SENTENCES = 1200, 2
 # Every parameter moves every moon a little.
 _NEGLIGIBLE_M = 1.0
 _LINEAR_SHARE_OF_SIGMA = 0.3
@@ -178,9 +178,10 @@ class Orbits(Product):
             orbit["state_fixed"] = state.isdisjoint(group.attributes["columns"])
 
     def findings(self, summary: Summary) -> Iterator[str]:
-        for moon, orbit in summary[self.name].items():
-            if _is_notable(orbit):
-                yield _in_words(moon, orbit)
+        """Of many moons, only the first. Then their table stands beside it."""
+        moons = list(_notable_moons(summary))
+        for moon in moons[: 1 if len(moons) > _MOST_SENTENCES else None]:
+            yield _in_words(moon, summary[self.name][moon])
 
     def tables(self, summary: Summary) -> Iterator[Table]:
         rows = [
@@ -188,10 +189,11 @@ class Orbits(Product):
             for moon, words in _notable_moons(summary).items()
         ]
         header = ["moon", *(f"{words}, m" for words in _COLUMNS.values())]
-        caption = "Each is the rms over the whole span of a distance in three dimensions."
-        yield Table(
-            "orbits", "Summary of the orbits", header, rows, caption
-        ).without_empty_columns()
+        caption = "Each is the rms over the whole span of a distance in three dimensions. "
+        caption += "The sigmas of a moon whose state is held leave out the error of that state."
+        many = len(rows) > _MOST_SENTENCES
+        table = Table("orbits", "Summary of the orbits", header, rows, caption, many, on_top=many)
+        yield table.without_empty_columns()
 
     def figures(self, result: StoredResult) -> Iterator[Figures]:
         from multiarc.products.orbits.figures import orbit_figures
@@ -201,7 +203,8 @@ class Orbits(Product):
         moons, prefix = ("moon", _SURVEY) if f"{_SURVEY}et" in stored else ("body", "")
         own = {key.removeprefix(prefix): a for key, a in stored.items() if key.startswith(prefix)}
         titles = _notable_moons(result.summary)
-        rows = {titles[moon]: row for row, moon in enumerate(stored[moons]) if moon in titles}
+        names = stored[moons].tolist()
+        rows = {words: names.index(moon) for moon, words in titles.items() if moon in names}
         plots = orbit_figures(rows, own["et"], own, result.label)
         yield Figures("Orbits", plots, _CAPTION)
 
@@ -212,10 +215,11 @@ def _is_notable(orbit: Summary) -> bool:
 
 
 def _notable_moons(summary: Summary) -> dict[str, str]:
-    """With what a table or a figure calls each."""
+    """With what a table or a figure calls each. Those whose states are held come last."""
+    orbits = sorted(summary["orbits"].items(), key=lambda pair: pair[1].get("state_fixed", False))
     return {
         moon: proper(moon) + (", state held fixed" if orbit.get("state_fixed") else "")
-        for moon, orbit in summary["orbits"].items()
+        for moon, orbit in orbits
         if _is_notable(orbit)
     }
 
