@@ -6,7 +6,7 @@ FROM ?= wheel
 unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-install test-floors monte-carlo lint benchmark catalog
+.PHONY: demo test test-slow test-install test-floors monte-carlo lint docs benchmark catalog
 
 demo: .venv/installed
 	$(BIN)/multiarc demo
@@ -31,6 +31,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python tools/reference.py
+	rm -rf build/manual && mkdir -p build/manual
+	tar c README.md docs examples/*.* kernels/README.md tests/reference/README.md | tar x -C build/manual
+	$(BIN)/mkdocs build
 
 benchmark: .venv/installed
 	$(BIN)/python -m pip install --quiet --only-binary heyoka --editable '.[benchmark]'

@@ -12,7 +12,8 @@ from scaling import measure_scaling
 DEGREE, ARCS = 50, 200
 GM_KM3_S2, DISTANCE_KM, INCLINATION = 3202.7, 1661.0, math.radians(88)
 NORTH = np.array([0.0, 0.0, 1.0])
-FIRST, APART = datetime(2015, 1, 5), timedelta(hours=7)
+# Twelve to each of Europa's revolutions, so that none is wholly behind Jupiter.
+FIRST, APART = datetime(2015, 1, 5, 4), timedelta(hours=85.228 / 12)
 RUN = """
 extends = "{europa}"
 title = "A made-up orbiter of Europa, 100 km up"

@@ -31,7 +31,9 @@ _ROW_LABELS = [*LABELS, "time"]
 class Solution:
     """The result in an output folder. Arrays are read when they are asked for.
 
-    Vectors are in J2000, in km and km/s, unless a name or a `unit` says otherwise.
+    `folder` is that folder, and `summary` is its summary.json as a dict. The solution refuses to
+    read once another run has replaced it. Vectors are in J2000, in km and km/s, unless a name or a
+    `unit` says otherwise.
 
     >>> import multiarc
     >>> solution = multiarc.Solution(multiarc.solve("t107").folder)
@@ -66,6 +68,7 @@ class Solution:
 
     @property
     def converged(self) -> bool:
+        """Whether the iteration converged. Its checks may still have failed."""
         return bool(self.summary["converged"])
 
     @functools.cached_property
@@ -143,7 +146,7 @@ class Solution:
         return _dataset(group)["acceleration"].assign_coords(labels)
 
     def normal_equations(self, arc: str) -> xr.Dataset:
-        """The arc's weighted `matrix` and `vector`, its local priors included."""
+        """The arc's weighted `matrix` and `vector`, with its local priors, for use elsewhere."""
         group = self._stored.group(self._path(arc), ["factor"])
         factor, names = group.arrays["factor"][1], group.attributes["parameters"]
         names = names[: group.attributes["solved_count"]]

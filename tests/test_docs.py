@@ -1,6 +1,7 @@
 """Runs the commands of the README and the docs, page by page, with the real data as DIR."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -12,7 +13,10 @@ import typer.main
 from multiarc.cli.main import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "kernels/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "kernels/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# Their Python follows their commands. That of the other pages has tests of its own.
+GUIDES = [ROOT / "README.md", *ROOT.glob("docs/guides/*.md")]
+NUMBER = re.compile(r"(?<![\w.:-])-?\d[\d,]*\.?\d*(?:e[-+]\d+)?(?![\w:-])")
 # These need the network, NAIF's kernels or other hosts, or take minutes and have their own test.
 # Their options are still checked.
 ELSEWHERE = re.compile(
@@ -59,8 +63,38 @@ def test_the_commands_run(page, real_data, tmp_path):
     (tmp_path / "DIR").symlink_to(real_data)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     (tmp_path / "mine.toml").write_text("".join(blocks(page, "toml")[:1]))
+    printed = []
     for line in runnable(page):
         program, *words = shlex.split(line)
         start = [sys.executable, *["-m", "multiarc"] * (program == "multiarc")]
         done = subprocess.run([*start, *words], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, f"{line}\n{done.stderr}"
+        printed += done.stdout.splitlines()
+    if page in GUIDES:
+        subprocess.run(
+            [sys.executable, "-c", "".join(blocks(page, "python"))], cwd=tmp_path, check=True
+        )
+        for line in "".join(blocks(page, "text")).splitlines():
+            assert line.strip(". ") == "" or any(is_like(line, one) for one in printed), line
+
+
+def is_like(shown, printed):
+    """The same words, as far as the line is shown, and numbers within their rounding."""
+    shown, is_cut = " ".join(shown.split()).removesuffix(" ..."), shown.endswith(" ...")
+    printed = " ".join(printed.split()[: len(shown.split()) if is_cut else None])
+    ours, theirs = (
+        [float(number.replace(",", "")) for number in NUMBER.findall(one)]
+        for one in (shown, printed)
+    )
+    same_words = NUMBER.sub("#", shown) == NUMBER.sub("#", printed)
+    return same_words and ours == pytest.approx(theirs, rel=0.05, abs=0)
+
+
+def test_the_generated_pages_are_up_to_date():
+    for page, text in runpy.run_path(str(ROOT / "tools/reference.py"))["pages"]().items():
+        assert page.read_text() == text, "run `make docs`"
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r"\S+\.md", (ROOT / "mkdocs.yml").read_text())
+    assert {str(page.relative_to(ROOT)) for page in PAGES} <= set(listed)

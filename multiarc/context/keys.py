@@ -1,4 +1,4 @@
-"""The keys of a run file that belong to no one feature. docs/run-file.md describes each of them."""
+"""The keys of a run file that belong to no one feature. Their docstrings become docs/run-file.md."""
 
 from typing import Annotated, Any, Literal
 

@@ -43,13 +43,14 @@ def solve(
 ) -> Solution:
     """Solve a run, write the result to `out`, and return it.
 
-    `run` is a run file, the name of a built-in example,
-    a dict with a run file's tables, or a `Run`.
-    `data` is where the run's relative paths start. `settings` maps dotted run-file keys to values.
-    `client` is a dask Client or a scheduler's address. Without one, `workers` local processes are
-    started. With `workers=0`, which is the default for a few arcs, it runs in this process.
-    `resume` goes on with a run that was cut short in `out`. `forces` and `observables` are
-    your own. A line of `progress` shows by default on a terminal or in a notebook, after 2 s.
+    - `run` is a run file, the name of a built-in example, a dict of tables, or a `Run`.
+    - `data` is the folder at which the run's relative paths start.
+    - `settings` maps dotted keys of the run file to values, as `--set` does.
+    - `client` is a dask Client or a scheduler's address. Without one, `workers` local processes
+      are started. With `workers=0`, which is the default for a few arcs, it runs in this process.
+    - `resume` goes on with a run that was cut short in `out`.
+    - `forces` and `observables` are your own.
+    - `progress` shows one line of progress. By default it does so on a terminal or in a notebook.
 
     Bad input raises InputError and leaves `out` as it was. A run that does not converge is still
     written, with a warning; see `Solution.converged`.

@@ -82,7 +82,7 @@ class MoonTasks:
         return [part for one in self._exact[0].stretches for part in one[1:]] if self._exact else []
 
     def add(self, graph: Graph, shared: GlobalValues) -> Pending:
-        system, values, columns = self._system, shared.values, shared.system_columns
+        system, values, columns = self._system, graph.share(shared.values), shared.system_columns
         labels = [f"{stretch.first}{stretch.direction:+}" for stretch in self._stretches]
         tracks: list[Any] = []
         for stretch, label in zip(self._stretches, labels, strict=True):

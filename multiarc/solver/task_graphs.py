@@ -180,12 +180,13 @@ class TaskGraphs:
     def simulate(self, values: Values, seed: int | None) -> None:
         """Replace all observations with simulated ones, which without a seed have no noise."""
         graph, problem, truth = self.graph(), self.problem, GlobalValues(values)
+        common = graph.share(truth)
         moons = self._moons.add(graph, truth)
         arcs, exports, ties = [], {}, []
         for number, arc in enumerate(problem.arcs):
             inputs = (
                 self.arcs[number],
-                self.moons_for(number, truth, moons.ephemeris.stretches),
+                self.moons_for(number, common, moons.ephemeris.stretches),
                 seed,
             )
             both = graph.keep_each(2, "simulate", arc.name, simulate_arc, *inputs)
