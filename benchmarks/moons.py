@@ -10,6 +10,7 @@ from unittest import mock
 
 import heyoka as hy
 import numpy as np
+import psutil
 from common import best_of, compare, problem_from
 
 from multiarc.dynamics.moons import steps
@@ -38,6 +39,8 @@ every = "100 day"
 sigma = "1 km"
 """
 TITAN, KM, DAY = 5, 1e6, 86400.0
+# Two fused multiply-adds of eight numbers each, as a core with AVX-512 has.
+PEAK_PER_CYCLE = 32
 
 
 def equations(system, values):
@@ -66,7 +69,7 @@ def equations(system, values):
 
 
 def against_the_peak(work, node_count):
-    """The kernel that steps the partials, beside the best matrix product on this core."""
+    """The kernel that steps the partials, beside a matrix product and the core's nominal peak."""
     size, columns, spent = 24, 48, []
 
     def timed(*arguments, kernel=steps.step_partials):
@@ -78,11 +81,12 @@ def against_the_peak(work, node_count):
         whole, _ = best_of(lambda: (spent.append(0.0), work()))
     operations = 2 * node_count * size * columns * (size + steps.PARTIALS_ORDER)
     square = np.ones((1500, 1500))
-    peak = 2 * len(square) ** 3 / best_of(lambda: square @ square.copy())[0]
-    rate = operations / min(spent)
+    product = 2 * len(square) ** 3 / best_of(lambda: square @ square.copy())[0]
+    rate, peak = operations / min(spent), PEAK_PER_CYCLE * 1e6 * psutil.cpu_freq().current
     print(
         f"the partials' kernel: {min(spent) / whole:.0%} of the time, at {rate / 1e9:.0f} GFLOP/s, "
-        f"or {rate / peak:.0%} of the {peak / 1e9:.0f} of a matrix product"
+        f"or {rate / peak:.0%} of the peak of {peak / 1e9:.0f} at the nominal clock. "
+        f"A matrix product reaches {product / 1e9:.0f}."
     )
 
 

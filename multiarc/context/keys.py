@@ -1,4 +1,4 @@
-"""The keys of a run file that belong to no one feature. Their docstrings become docs/run-file.md."""
+"""The run file's keys that belong to no one feature. Their docstrings become the reference."""
 
 from typing import Annotated, Any, Literal
 

@@ -145,7 +145,7 @@ class TaskGraphs:
             of_tie = (evaluation.blocks[number], "factor", previous.fits[number], common, cutoff)
             fits.append(graph.keep("tie", tie.name, call, *of_tie))
         if least_change and self._is_wide:
-            changes = [graph.add("reweight", n, _weight_change, fit) for n, fit in enumerate(fits)]
+            changes = [graph.add("weights", n, _weight_change, fit) for n, fit in enumerate(fits)]
             fitted, found = graph.run(fits, changes)
             if max(found) < least_change:
                 return previous
