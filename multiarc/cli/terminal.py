@@ -82,6 +82,8 @@ def _paragraphs(summary: Summary) -> Iterator[str]:
     yield "\n".join([*wording.fit(summary), *wording.results(summary)])
     yield "\n".join(f"Note: {line}" for line in summary["notes"])
     yield from (f"Warning: {line}" for line in summary["warnings"])
+    if wording.failed_checks(summary) or not summary["converged"]:
+        yield "The manual's page docs/guides/troubleshooting.md says what to try."
 
 
 def _tables(summary: Summary) -> Iterator[Table]:

@@ -111,7 +111,7 @@ class InputFiles:
         found = glob.glob(str(Path(pattern).expanduser()), root_dir=self.folder)  # noqa: PTH207
         if not found:
             raise InputError(
-                f"the file {literal} is missing (--data sets where paths start, and "
+                f"the file {literal.absolute()} is missing (--data sets where paths start, and "
                 "`multiarc fetch` gets an example's files)"
             )
         return [self.folder / name for name in sorted(found)]

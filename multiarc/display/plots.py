@@ -9,6 +9,7 @@ from bokeh.models import (
     BasicTickFormatter,
     CustomJSTicker,
     CustomJSTickFormatter,
+    DatetimeAxis,
     FixedTicker,
     LogAxis,
 )
@@ -94,6 +95,9 @@ def side_by_side(*plots: figure) -> LayoutDOM:
     for plot in plots:
         plot.styles = {"flex": "1 1 45%", "min-width": f"{plot.min_width}px"}
         plot.frame_align = False
+        for axis in plot.xaxis:
+            if isinstance(axis, DatetimeAxis):
+                axis.ticker.desired_num_ticks = 4
     return row(*plots, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
 
 

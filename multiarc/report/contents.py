@@ -9,9 +9,10 @@ from multiarc.store.result import StoredResult
 
 _RESIDUALS = (
     "Residuals are observed minus computed, and the rms of a vector is that of its length. An "
-    "arc's time counts from its closest approach or periapsis, or else from its start. A cross is "
-    "a rejected point, and may lie off the scale. The histogram and the Allan deviation take "
-    "every point that has weight, and the black curve is the normal distribution."
+    "arc's time counts from its closest approach or periapsis, or else from its start. Tracking "
+    "shows an event one light time later. A cross is a rejected point, and may lie off the scale. "
+    "The histogram and the Allan deviation take every point that has weight, and the black curve "
+    "is the normal distribution."
 )
 _PROBLEM = "The moons' orbits at the epoch, the spacecraft's arcs, and the times of the data."
 _PRIORS = (

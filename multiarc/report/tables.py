@@ -61,7 +61,7 @@ def chief_parameter_table(summary: Summary) -> Table:
     table = parameter_table({name: every[name] for name in names})
     caption = (
         "The formal sigma follows from the weights. The empirical sigma also takes in how far the "
-        "flybys disagree, and is the one to quote."
+        "flybys disagree. It is never below the formal one, and is the one to quote."
     )
     if "empirical sigma" not in table.header:
         caption = "The formal sigma follows from the weights. An empirical sigma needs the data of "
@@ -165,7 +165,7 @@ def series_table(summary: Summary) -> Table:
         in_series = {series["type"] for series in arc["series"]}
         of_ties = [{"type": k} | r for k, r in arc["residuals"].items() if k not in in_series]
         for one in (*arc["series"], *of_ties):
-            keys = ("stations", "bands", "type") if "bands" in one else ("target", "type")
+            keys = ("pass", "stations", "bands", "type") if "bands" in one else ("target", "type")
             what = " ".join(one[key] for key in keys if key in one)
             counts = [str(one["count"]), str(one["rejected"]), str(one.get("missed") or "")]
             sizes = [any_size(one.get(key)) for key in ("prefit_rms", "rms", "mean")]

@@ -19,9 +19,10 @@ from multiarc.store.groups import Group
 _LEAST_SHARE = 0.3
 _TOLERATED_GROUP = 1.5
 _ADVICE = (
-    "Estimates contradict their priors, in sigmas: {}. They may be absorbing a wrong fixed "
-    "constant or a missing force: solve or consider what is fixed, or add stochastic "
-    "accelerations. If the prior is what is wrong, widen its sigma."
+    "Estimates contradict their priors, in sigmas of the change that the data should make: {}. "
+    "They may be absorbing a wrong fixed constant, such as a gravity coefficient, or a missing "
+    "force: solve or consider what is fixed, or add stochastic accelerations. If the prior is what "
+    "is wrong, widen its sigma."
 )
 
 

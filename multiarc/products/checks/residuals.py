@@ -18,8 +18,9 @@ _TOLERATED_MISFIT, _TOLERATED_GROWTH, _TOLERATED_CORRELATION = 1.5, 2.0, 0.5
 _GROSS_MISFIT = 20
 _FEWEST_BLOCKS, _FEWEST_PAIRS = 4, 10
 _MISSING_FORCE = (
-    "Look for a missing force, such as drag or thrust near closest approach, or a maneuver. "
-    "Stochastic accelerations (defaults.stochastic) can absorb one."
+    "Look for a wrong fixed constant, such as a gravity coefficient, or for a missing force, such "
+    "as drag, thrust or a maneuver. Stochastic accelerations (defaults.stochastic) can absorb a "
+    "force."
 )
 _MOONS_MODEL = "Look for a missing force on the moons, or a wrong fixed constant."
 
