@@ -8,8 +8,10 @@ from typing import Any
 
 from multiarc.astro.time import NUMBERED_TIME, parse_time
 from multiarc.astro.units import positive_quantity, quantity
+from multiarc.context.data_set_keys import WindowSection
 from multiarc.context.files import InputFiles
-from multiarc.context.keys import ArcSection, Run, WindowSection, merged
+from multiarc.context.keys import ArcSection, Run
+from multiarc.context.merging import merged
 from multiarc.context.names import ObjectNames, require_plain_name
 from multiarc.errors import InputError, located, suggestion
 from multiarc.formats.flyby_catalog import Flyby, read_flyby_catalog

@@ -12,8 +12,9 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 import numpy as np
 
 from multiarc.context.build_context import BuildContext
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.key_types import Section
-from multiarc.context.keys import DataSetSection, Run
+from multiarc.context.keys import Run
 from multiarc.context.records import RecordCounts
 from multiarc.context.setups import MoonsSetup, SpacecraftSetup
 from multiarc.dynamics.bodies import Body

@@ -12,7 +12,7 @@ from multiarc.arrays import Bools, Floats, Ints, first_true
 from multiarc.astro.time import format_time
 from multiarc.astro.units import positive_quantity
 from multiarc.context.arcs import ArcPlan, date_span
-from multiarc.context.keys import DataSetSection
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.errors import InputError, UnusableDataError, located
 from multiarc.formats.directions import Reading
 

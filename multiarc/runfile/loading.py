@@ -15,7 +15,8 @@ from pydantic_core import ErrorDetails
 
 from multiarc.context.build_context import Addition
 from multiarc.context.files import bases, examples
-from multiarc.context.keys import ParameterSection, Run, merged
+from multiarc.context.keys import ParameterSection, Run
+from multiarc.context.merging import merged
 from multiarc.errors import InputError, located, suggestion
 from multiarc.estimation.parameters import Role
 from multiarc.forces.user import Force

@@ -22,10 +22,19 @@ class Point:
 
     evaluation: Evaluation
     reduction: Reduction
-    factor: Factor
     step: Step
-    cost: float
-    rows: int
+
+    @property
+    def factor(self) -> Factor:
+        return self.reduction.totals.factor
+
+    @property
+    def cost(self) -> float:
+        return self.reduction.totals.cost
+
+    @property
+    def rows(self) -> int:
+        return self.reduction.totals.rows
 
     @property
     def step_length(self) -> float:
@@ -41,9 +50,8 @@ class Point:
 
 
 def solved_point(problem: Problem, evaluation: Evaluation, reduction: Reduction) -> Point:
-    totals = reduction.totals
-    step = solve(totals.factor, (*problem.exposed, *problem.globals.solved))
-    return Point(evaluation, reduction, totals.factor, step, totals.cost, totals.rows)
+    step = solve(reduction.totals.factor, (*problem.exposed, *problem.globals.solved))
+    return Point(evaluation, reduction, step)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from multiarc import InputError
-from multiarc.context.keys import DataSetSection
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.records import RecordCounts, direction_records, records
 from multiarc.formats.directions import Reading
 

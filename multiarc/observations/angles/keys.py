@@ -2,8 +2,8 @@
 
 from typing import Literal
 
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.key_types import Names, Text
-from multiarc.context.keys import DataSetSection
 
 
 class AnglesSection(DataSetSection):

@@ -14,9 +14,10 @@ from multiarc.astro.time import canonical_scale
 from multiarc.astro.units import DIMENSIONLESS, positive_quantity
 from multiarc.context.arcs import ArcPlan, arcs_of_spacecraft, is_date
 from multiarc.context.build_context import BuildContext
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.features import DataSet
 from multiarc.context.key_types import Positive, Section, Text
-from multiarc.context.keys import DataSetSection, Run
+from multiarc.context.keys import Run
 from multiarc.context.records import LIGHT_MARGIN_S, RecordCounts, assign_to_arcs, records
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError, located, suggestion

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from multiarc.astro.camera import Camera
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.files import InputFiles
-from multiarc.context.keys import DataSetSection
 from multiarc.context.names import require_plain_name
 from multiarc.context.records import RecordCounts, records
 from multiarc.errors import InputError, located, some_of

@@ -13,10 +13,11 @@ from multiarc.astro.units import LIGHT_KM_S, positive_quantity
 from multiarc.context.arcs import ArcPlan, arcs_of_spacecraft, is_date, selected_names
 from multiarc.context.attitude import attitude_kernels
 from multiarc.context.build_context import BuildContext
+from multiarc.context.data_set_keys import DataSetSection, WindowSection
 from multiarc.context.features import DataSet
 from multiarc.context.files import InputFiles
 from multiarc.context.key_types import Names, Text
-from multiarc.context.keys import DataSetSection, Run, WindowSection
+from multiarc.context.keys import Run
 from multiarc.context.records import RecordCounts, assign_to_arcs, records, sigmas_or_stated
 from multiarc.dynamics.geometry import Geometry
 from multiarc.errors import InputError, located

@@ -6,9 +6,10 @@ from multiarc.arrays import Floats
 from multiarc.astro.units import conversion, positive_quantity, quantity
 from multiarc.context.arcs import ArcPlan
 from multiarc.context.build_context import ArcData, BuildContext
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.files import InputFiles
 from multiarc.context.key_types import Section, Text, Texts
-from multiarc.context.keys import DataSetSection, Run
+from multiarc.context.keys import Run
 from multiarc.context.names import flyby_body
 from multiarc.dynamics.bodies import Body, state_parameters
 from multiarc.dynamics.rotation import Rotation

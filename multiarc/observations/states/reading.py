@@ -11,9 +11,9 @@ from multiarc.arrays import first_true
 from multiarc.astro.frames import canonical_frame, frame_bias, is_icrf
 from multiarc.astro.time import Times, canonical_scale, format_time
 from multiarc.astro.units import positive_quantity
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.files import InputFiles
 from multiarc.context.key_types import Names, Text
-from multiarc.context.keys import DataSetSection
 from multiarc.context.names import ObjectNames
 from multiarc.context.records import RecordCounts, records
 from multiarc.dynamics.bodies import BARYCENTER

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from multiarc.context.data_set_keys import DataSetSection, WindowSection
 from multiarc.context.key_types import Names, Positive, Section, Text, Vector, as_list
-from multiarc.context.keys import DataSetSection, WindowSection
 from multiarc.estimation.band_correlation import MOST_BETWEEN_BANDS
 from multiarc.estimation.weights import Weighting
 

@@ -9,7 +9,7 @@ from multiarc.astro.time import Times
 from multiarc.astro.units import DAY_S, positive_quantity, quantity
 from multiarc.context.arcs import ArcPlan, selected_names
 from multiarc.context.build_context import BuildContext
-from multiarc.context.keys import WindowSection
+from multiarc.context.data_set_keys import WindowSection
 from multiarc.errors import InputError, located
 from multiarc.formats.tracking.tracks import (
     DOWNLINK_FACTORS,

@@ -11,10 +11,10 @@ from multiarc.astro.time import canonical_scale, tdb_minus_tt
 from multiarc.astro.units import positive_quantity, quantity
 from multiarc.context.arcs import ArcPlan
 from multiarc.context.build_context import BuildContext
+from multiarc.context.data_set_keys import DataSetSection
 from multiarc.context.features import DataSet
 from multiarc.context.ground import Ground
 from multiarc.context.key_types import Text
-from multiarc.context.keys import DataSetSection
 from multiarc.context.names import require_plain_name
 from multiarc.context.records import (
     LIGHT_MARGIN_S,

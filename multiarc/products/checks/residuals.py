@@ -64,9 +64,9 @@ def of_tie(name: str, misfit: float, count: int) -> Statistic:
         where=name,
         value=misfit,
         advice=f"The model does not fit the data set '{name}'. Its rms residuals, in stated "
-        "sigmas: {}. Solve "
-        "the body's rotation, or an offset for each flyby. Look for wrong matches, which "
-        "reject_beyond removes. If the data are noisier than stated, raise their sigma.",
+        "sigmas: {}. Solve the body's rotation, or an offset for each flyby. Look for wrong "
+        "matches, which reject_beyond removes. If the data are noisier than stated, raise their "
+        "sigma.",
         freedom=count,
         tolerated=_TOLERATED_MISFIT,
     )
