@@ -103,6 +103,15 @@ def test_an_estimate_against_its_prior_is_the_measurement_against_it():
     assert found == {"a": pytest.approx(25 / 13)}
 
 
+def test_a_group_allows_for_what_the_data_and_a_considered_bias_add():
+    """Two of the case above, each 5 sigma off, or 25 / 13 with a bias of its own."""
+    parameters = [Parameter(name, "1", 10, 4, "solve", ("both",)) for name in "ab"]
+    stored = {"value": [26.0, 26.0], "covariance_root": 2.4 * np.eye(2)}
+    assert prior_tests(parameters, **stored)["both"] == pytest.approx(5)
+    wider = np.hstack([2.4 * np.eye(2), 12 * 16 / 25 * np.eye(2)])
+    assert prior_tests(parameters, **stored, consider_root=wider)["both"] == pytest.approx(25 / 13)
+
+
 def test_a_group_and_a_log_normal_prior():
     parameters = [
         Parameter("a", "1", 0, 1, "solve", ("both",)),
